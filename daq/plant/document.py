@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -44,11 +45,22 @@ def without_descriptions(value: Any) -> Any:
     """Return a copy of tables with only their settings. A channel or a meter may still be named "description"."""
     if isinstance(value, dict):
         return {
-            key: without_descriptions(inner)
+            sys.intern(key): without_descriptions(inner)
             for key, inner in value.items()
             if key != DESCRIPTION or not isinstance(inner, str)
         }
-    return list(map(without_descriptions, value)) if isinstance(value, list) else value
+    if isinstance(value, list):
+        return list(map(without_descriptions, value))
+    return sys.intern(value) if type(value) is str else value
+
+
+def as_json_values(value: Any) -> Any:
+    """Return a copy of tables as the ledger keeps them, with dates as text. Equal texts are held once."""
+    if isinstance(value, dict):
+        return {sys.intern(key): as_json_values(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(as_json_values, value))
+    return value if isinstance(value, int | float | None) else sys.intern(str(value))
 
 
 def data_folder(path: Path) -> Path:

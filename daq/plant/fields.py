@@ -94,20 +94,31 @@ class Names:
     meters: Mapping[str, Table] = field(default_factory=dict)
 
     def unit_of(self, channel: str) -> Unit | None:
-        try:
-            return find_unit(str(self.channels[channel].get("unit")))
-        except ValueError:
-            return None
+        return _written_unit(self.channels[channel])
 
     def is_gauge(self, source: object) -> bool:
         """Say whether an input, a channel's name or a constant as it is written, is a gauge pressure."""
         if str(source) in self.channels:
-            unit = self.unit_of(str(source))
-            return self.channels[str(source)].get("gauge") is True or bool(unit and unit.reference == "gauge")
+            return is_gauge_channel(self.channels[str(source)])
+        if not isinstance(source, str):
+            return False
         try:
             return parse_quantity(source, gauge=True).unit.reference == "gauge"
         except ValueError:
             return False
+
+
+def _written_unit(channel: Table) -> Unit | None:
+    try:
+        return find_unit(str(channel.get("unit")))
+    except ValueError:
+        return None
+
+
+def is_gauge_channel(channel: Table) -> bool:
+    """Say whether a channel's table, as it is written, is of a gauge pressure: by its `gauge` or by its unit."""
+    unit = _written_unit(channel)
+    return channel.get("gauge") is True or bool(unit and unit.reference == "gauge")
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """Checking a plant file: every problem at once, each with its key and its remedy."""
 
-import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -14,7 +13,7 @@ from daq.plant.accounts.meters import Meter
 from daq.plant.accounts.psychrometers import Psychrometer
 from daq.plant.alarms import BUILT_IN, Alarm
 from daq.plant.customers import Customer
-from daq.plant.document import excerpt, read_document, without_descriptions
+from daq.plant.document import as_json_values, excerpt, read_document, without_descriptions
 from daq.plant.fields import Names, Problem, Section, Table, check_name, did_you_mean, unknown_key
 from daq.plant.inputs.channels import Channel
 from daq.plant.inputs.links import expand_profiles, link_model, wiring_problems
@@ -47,6 +46,7 @@ def load_plant(path: Path, only: str | None = None) -> Plant:
         checker = _Checker(document)
     except RecursionError:
         raise InputError(f"{path}: tables or lists are nested too deeply for a plant file.") from None
+    del document  # the checker has its own copies, and the models can use this memory
     checker.problems += of_profiles
     return checker.plant(str(path), digest, path.resolve().parent)
 
@@ -60,10 +60,11 @@ class _Checker:
     """Validates each table by itself, so that one bad table hides nothing in another."""
 
     def __init__(self, document: dict[str, Any]) -> None:
-        self.written = document
+        self.written = as_json_values(document)
         # So a change of a description leaves every model equal, and nothing that runs on one restarts.
         self.document = document = without_descriptions(document)
         self.problems: list[Problem] = []
+        self._given_keys: dict[frozenset[str], set[str]] = {}
         for key, value in document.items():
             if key not in SINGLE + NAMED:
                 advice = did_you_mean(key, SINGLE + NAMED) or f" The tables are: {', '.join(SINGLE + NAMED)}"
@@ -105,8 +106,7 @@ class _Checker:
             self.problems += _alarm_problems(parts, settings)
         if self.problems or settings is None or display is None:
             raise InputError(_listing(source, self.problems))
-        document = json.loads(json.dumps(self.written, default=str))
-        return Plant(settings, display, **parts, document=document, digest=digest, folder=folder)
+        return Plant(settings, display, **parts, document=self.written, digest=digest, folder=folder)
 
     def _table(self, key: str) -> Table:
         table = self.document.get(key)
@@ -143,8 +143,21 @@ class _Checker:
             found = [(inner, why) for inner, why in found if not why.startswith("missing")]
         elif section and not found:
             found = list(_value_problems(section))
+            self._share_given_keys(section)
         self.problems += [(f"{key}.{inner}", why) for inner, why in found]
         return section
+
+    def _share_given_keys(self, section: Section) -> None:
+        """Let the tables that give the same keys hold one set of them. Each set takes up to 728 bytes.
+
+        The set never changes: a model is frozen, and a copy of it gets its own.
+        """
+        keys = section.model_fields_set
+        object.__setattr__(
+            section, "__pydantic_fields_set__", self._given_keys.setdefault(frozenset(keys), keys)
+        )
+        for inner in _inner_sections(section).values():
+            self._share_given_keys(inner)
 
     def _clashing_names(self) -> Iterator[Problem]:
         owners: dict[str, str] = {}
@@ -180,11 +193,17 @@ def _key_problems(model: type[Section], table: Table, names: Names) -> Iterator[
             yield from ((f"{key}.{k}", why) for k, why in _key_problems(inner, value, names))
 
 
+def _inner_sections(section: Section) -> dict[str, Section]:
+    given = ((key, getattr(section, key)) for key in section.model_fields_set)
+    return {
+        key: value for key, value in given if Section in type(value).__mro__
+    }  # pydantic's isinstance is slow
+
+
 def _value_problems(section: Section) -> Iterator[Problem]:
     yield from section.value_problems()
-    for key in section.model_fields_set:
-        if isinstance(inner := getattr(section, key), Section):
-            yield from ((f"{key}.{k}", why) for k, why in _value_problems(inner))
+    for key, inner in _inner_sections(section).items():
+        yield from ((f"{key}.{k}", why) for k, why in _value_problems(inner))
 
 
 def _explain(model: type[Section], detail: ErrorDetails) -> Problem:

@@ -294,6 +294,10 @@ def parse_quantity(text: object, dimension: str | None = None, gauge: bool = Fal
 
     A gauge pressure is refused unless the caller says `gauge`, and then sees to the atmosphere itself.
     """
+    return (_cached_quantity if isinstance(text, str) else _quantity)(text, dimension, gauge)
+
+
+def _quantity(text: object, dimension: str | None, gauge: bool) -> Quantity:
     match = None if isinstance(text, bool) else _QUANTITY.fullmatch(str(text))
     if match is None:
         raise ValueError(f"{text!r} is not a number with a unit, such as {_example(1, dimension)}")
@@ -312,6 +316,10 @@ def parse_quantity(text: object, dimension: str | None = None, gauge: bool = Fal
     if not math.isfinite(unit.to_si(number)):
         raise ValueError(f'"{text}" is too large')
     return Quantity(unit.to_si(number), unit)
+
+
+_cached_quantity = lru_cache(maxsize=1024)(_quantity)
+"""A large plant writes the same few quantities thousands of times."""
 
 
 def _example(number: object, dimension: str | None) -> str:

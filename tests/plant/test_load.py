@@ -180,3 +180,14 @@ def test_a_description_is_text_and_a_channel_may_still_have_that_name():
         "web.descripton": 'unknown key. Did you mean "description"?',
     }
     assert list(plant_of('[channels.description]\nunit = "kPa"').channels) == ["description"]
+
+
+def test_like_tables_hold_their_texts_and_keys_once_and_a_changed_copy_leaves_the_others_alone():
+    tables = "".join(f'[channels.{name}]\nunit = "kPa"\naccuracy = "0.5 % of reading"\n' for name in "ab")
+    plant = plant_of(tables)
+    (a, b), (written_a, written_b) = plant.channels.values(), plant.document["channels"].values()
+    assert written_a["accuracy"] is written_b["accuracy"]
+    assert a.accuracy is b.accuracy
+    assert a.model_fields_set is b.model_fields_set
+    assert "unit_id" in a.model_copy(update={"unit_id": 7}).model_fields_set
+    assert b.model_fields_set == {"unit", "accuracy"}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Annotated, NamedTuple
 
 from pydantic import PlainValidator
@@ -25,11 +26,12 @@ class Accuracy(NamedTuple):
     """A thermometer's share of its distance from 0 degC, whatever unit it is read in."""
 
 
-def parse_accuracy(text: object) -> Accuracy:
+@lru_cache(maxsize=256)
+def parse_accuracy(text: str) -> Accuracy:
     """Read "0.25 % of span", "0.5 % of reading", "0.3 K", "class B", or a sum such as "0.3 K + 0.5 % of reading"."""
     parts = {"span": 0.0, "reading": 0.0, "absolute": 0.0, "celsius": 0.0}
     dimension = None
-    for term in re.split(r"(?<![eE])\+", str(text).replace("±", "")):
+    for term in re.split(r"(?<![eE])\+", text.replace("±", "")):
         if graded := _CLASS.fullmatch(term):
             if graded[1].upper() not in TOLERANCES:
                 raise ValueError(f"a resistance thermometer's class is one of: {', '.join(TOLERANCES)}")
@@ -68,4 +70,6 @@ def constant_problems(
             yield f"uncertainty.constants.{key}", f'give a {dimension}, or "… % of reading"'
 
 
-StatedAccuracy = Annotated[Accuracy, PlainValidator(parse_accuracy, json_schema_input_type=str)]
+StatedAccuracy = Annotated[
+    Accuracy, PlainValidator(lambda text: parse_accuracy(str(text)), json_schema_input_type=str)
+]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator, model_validator
 
-from daq.plant.fields import Flag, Interval, Names, Problem, Real, Table, quantity, unit_of
+from daq.plant.fields import Flag, Interval, Names, Problem, Real, Table, is_gauge_channel, quantity, unit_of
 from daq.plant.inputs.accuracy import StatedAccuracy, mismatch
 from daq.plant.inputs.links import Wiring
 from daq.plant.inputs.sensors import NamedSensor
@@ -86,7 +86,7 @@ class Channel(Wiring):
     @model_validator(mode="before")
     @classmethod
     def _gauge_by_unit(cls, table: Any) -> Any:
-        if isinstance(table, dict) and "gauge" not in table and Names({"": table}).is_gauge(""):
+        if isinstance(table, dict) and "gauge" not in table and is_gauge_channel(table):
             return {**table, "gauge": True}
         return table
 

@@ -84,6 +84,8 @@ def main() -> None:
     """Run the command line. Only the subcommand that is asked for is imported, so that it starts quickly."""
     # Nothing here multiplies large matrices, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # To look for its plugins, pydantic would read the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may have letters that the terminal lacks
     asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)

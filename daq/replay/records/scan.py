@@ -58,7 +58,8 @@ class Part:
     def _block(self, table: Table, firsts: Ints, width: int) -> Block:
         times = table["time"][firsts]
         if self.values.channels is not None and len(self.channels) == width:
-            block = Block(times, table["values"].copy(), table["marks"].copy())
+            # Channel by channel in memory: numpy is slow along rows of only a few cells.
+            block = Block(times, table["values"].copy("F"), table["marks"].copy("F"))
         elif self.values.channels is not None:
             block = Block.absent(times, width)
             block.values[:, self.channels], block.codes[:, self.channels] = table["values"], table["marks"]

@@ -63,7 +63,8 @@ class Footers:
             table = table.take(np.argsort(table["series"], kind="stable"))
         starts = np.flatnonzero(np.diff(table["series"], prepend=-1))
         series, lines = table["series"][starts], table["line"]
-        values = np.where(np.isnan(table["values"]), 0.0, table["values"])
+        values = table["values"].copy("F")
+        values[np.isnan(values)] = 0.0
         for total, terms in ((self._sums, values), (self._squares, values**2), (self._counts, values != 0)):
             total[series] += np.add.reduceat(terms, starts, dtype=np.float64)
         self._lines[series] = np.maximum(self._lines[series], np.maximum.reduceat(lines, starts))

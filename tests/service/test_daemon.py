@@ -42,7 +42,7 @@ def assert_no_time_is_lost(plant, first):
 
 
 def test_sigterm_stops_cleanly_and_a_second_daemon_is_refused(plant):
-    with daemon(plant) as process:
+    with daemon(plant, fresh=True) as process:
         assert "already running" in daq("run", plant, status=2).stderr
         assert daq_json("status", plant)["running"]
     assert process.returncode == 0

@@ -1,12 +1,11 @@
 """The real daemon as a process, on a plant file that a test wrote."""
 
-import subprocess
 from contextlib import contextmanager
 
 from daq.errors import InputError
 from daq.ledger.reader import read_ledger
 from daq.plant.document import data_folder
-from tests.support.processes import DAQ, running, wait_for
+from tests.support.processes import running_daq, wait_for
 
 
 def write_plant(folder, text, name="plant.toml"):
@@ -41,7 +40,7 @@ def daemon(path, *words, **options):
     before = (status_of(path) or {"cycle": 0})["cycle"]
     with (
         log.open("a") as file,
-        running([*DAQ, "run", path, *words], stdout=file, stderr=subprocess.STDOUT, **options) as process,
+        running_daq(["run", path, *words], file, file, **options) as process,
     ):
         wait_for(lambda: process.poll() is not None or (status_of(path) or {"cycle": 0})["cycle"] > before)
         assert process.poll() is None, log.read_text()

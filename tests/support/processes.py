@@ -7,6 +7,9 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from tempfile import TemporaryFile
+
+from tests.support.preloaded import Fork, can_fork
 
 DAQ = [sys.executable, "-m", "daq"]
 
@@ -41,9 +44,8 @@ async def eventually(condition, timeout=30):
 
 
 @contextmanager
-def running(command, **options):
-    """Run a process for the length of the block."""
-    with subprocess.Popen([str(word) for word in command], **options) as process:
+def _stopping(process):
+    with process:
         try:
             yield process
         finally:
@@ -54,9 +56,26 @@ def running(command, **options):
                 process.kill()
 
 
+def running(command, **options):
+    """Run a process for the length of the block."""
+    return _stopping(subprocess.Popen([str(word) for word in command], **options))
+
+
+def running_daq(words, stdout, stderr, fresh=False, **options):
+    """Run `daq` for the length of the block, writing to files. Unless `fresh`, it may be a preloaded fork."""
+    if fresh or not can_fork(options):
+        return running([*DAQ, *words], stdout=stdout, stderr=stderr, **options)
+    return _stopping(Fork(words, stdout, stderr, **options))
+
+
 def daq(*words, status=0, **options):
     """Run a `daq` command to its end, and check its exit status."""
-    done = subprocess.run([*DAQ, *map(str, words)], capture_output=True, text=True, timeout=200, **options)
+    with TemporaryFile("w+") as stdout, TemporaryFile("w+") as stderr:
+        with running_daq(words, stdout, stderr, **options) as process:
+            process.wait(200)
+        stdout.seek(0)
+        stderr.seek(0)
+        done = subprocess.CompletedProcess(process.args, process.returncode, stdout.read(), stderr.read())
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done

@@ -1,5 +1,6 @@
 """Array types, and the few array operations that every method shares."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -41,6 +42,11 @@ def within(values: Floats, low: float, high: float) -> Bools:
 def positive(values: Floats) -> Floats:
     """Return the values that are finite and above zero, and NaN for the others."""
     return np.where((values > 0) & (values < np.inf), values, np.nan)
+
+
+def finite_or_none(number: float) -> float | None:
+    """Return a number as JSON can hold it."""
+    return number if math.isfinite(number) else None
 
 
 def polynomial(x: Floats, coefficients: Sequence[Floats | float]) -> Floats:

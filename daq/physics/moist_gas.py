@@ -48,7 +48,7 @@ def _moistened(dry: Fluid, given: Floats, full: Floats, doubtful: Bools) -> Flui
     vapour = np.minimum(given, full)
     vapour = np.where(vapour < 1, vapour, np.nan)
     molar_mass = (1 - vapour) * dry.molar_mass + vapour * _WATER
-    stated = within(dry.temperature, *_TEMPERATURES) & (dry.pressure <= _HIGHEST_PRESSURE)
+    in_range = within(dry.temperature, *_TEMPERATURES) & (dry.pressure <= _HIGHEST_PRESSURE)
     saturated = given > full * (1 + 1e-12)
     return replace(
         dry,
@@ -56,5 +56,5 @@ def _moistened(dry: Fluid, given: Floats, full: Floats, doubtful: Bools) -> Flui
         vapour_fraction=vapour,
         dry_share=(1 - vapour) * dry.molar_mass / molar_mass,
         saturated=saturated,
-        out_of_range=dry.out_of_range | ~stated | doubtful | saturated,
+        out_of_range=dry.out_of_range | ~in_range | doubtful | saturated,
     )

@@ -12,8 +12,8 @@ def discharge_coefficient_uncertainty(beta: Floats, pipe_diameter: Floats, reyno
     """Return the uncertainty of C (ISO 5167-2), as a fraction."""
     percent = np.where(beta <= 0.6, np.maximum(0.7 - beta, 0.5), 1.667 * beta - 0.5)
     small_pipe = 0.9 * np.maximum(0.75 - beta, 0.0) * np.maximum(2.8 - pipe_diameter / 0.0254, 0.0)
-    slow = np.where(np.isnan(reynolds), np.nan, 0.5 * ((beta > 0.5) & (reynolds < 10_000)))
-    return np.asarray((percent + small_pipe + slow) / 100)
+    low_reynolds = np.where(np.isnan(reynolds), np.nan, 0.5 * ((beta > 0.5) & (reynolds < 10_000)))
+    return np.asarray((percent + small_pipe + low_reynolds) / 100)
 
 
 @quiet

@@ -143,5 +143,5 @@ class Alarm(Section):
                 yield "compare", f'"{min(both)}" is on both sides, so it would be compared with itself'
             elif len(families) > 1:
                 yield "compare", f"{' and '.join(sorted(families))} cannot be compared"
-            elif len({meters[name].conditions(settings)[:2] for name in first + second}) > 1:
+            elif len({meters[name].conditions(settings).standard for name in first + second}) > 1:
                 yield "compare", "these differ in their standard conditions. Give them the same"

@@ -79,13 +79,13 @@ def live_case(
         plant, model = _as_rate(plant, model)
         model = model.model_copy(update={"dp": model.dp_low if low_range else model.dp, "dp_low": None})
 
-    def sensed(source: Input) -> float:
+    def in_si(source: Input) -> float:
         return plant.channels[source].si.to_si(read[source]) if isinstance(source, str) else source
 
-    atmosphere = sensed(plant.settings.barometric or ATMOSPHERE)
+    atmosphere = in_si(plant.settings.barometric or ATMOSPHERE)
     for key, source in model.inputs.items():
         if isinstance(source, str) and key not in values:
-            values[key] = sensed(source) + atmosphere * plant.channels[source].gauge
+            values[key] = in_si(source) + atmosphere * plant.channels[source].gauge
     return _case(plant, name, model, values, atmosphere)
 
 
@@ -129,7 +129,7 @@ def _case(
 
 
 def _as_rate(plant: Plant, meter: Meter) -> tuple[Plant, Meter]:
-    """A point has no past to count from, so a counter's meter takes the flow instead, and computes its own heat."""
+    """Give a meter with a counter the matching flow input, since one point has no gain. Its heat is computed."""
     key, update = meter.flow_key, dict.fromkeys(inputs.ENERGY_COUNTERS)
     if key in _AS_RATE:
         source, (rate, unit) = getattr(meter, key), _AS_RATE[key]

@@ -15,16 +15,25 @@ from daq.plant.accounts.meters import Meter
 from daq.plant.fields import Name, Names, Problem, Section, Table, did_you_mean, unit_of
 from daq.plant.units import find_unit, parse_quantity
 
-_RATES = {"mass flow": ("mass_kg", 1.0), "power": ("energy_mj", 1e-6), "volume flow": ("std_volume_m3", 1.0)}
-"""The total that an agreed rate adds to, and how much of it one SI unit is."""
-_PRICED = {
-    "mass": ("mass", "mass_kg", 1.0),
-    "energy": ("energy", "energy_mj", 1e-6),
-    "std_volume": ("volume", "std_volume_m3", 1.0),
-    "volume": ("volume", "volume_m3", 1.0),
-    "cooling": ("energy", "cooling_mj", 1e-6),
+
+class BilledTotal(NamedTuple):
+    """A total that can be priced or adjusted."""
+
+    key: str
+    dimension: str
+    per_si: float
+    """How much of the total one SI unit is: a joule is 1e-6 MJ."""
+
+
+BILLED_TOTALS = {
+    "mass": BilledTotal("mass_kg", "mass", 1.0),
+    "energy": BilledTotal("energy_mj", "energy", 1e-6),
+    "std_volume": BilledTotal("std_volume_m3", "volume", 1.0),
+    "volume": BilledTotal("volume_m3", "volume", 1.0),
+    "cooling": BilledTotal("cooling_mj", "energy", 1e-6),
 }
-"""The dimension of each, its total, and how much of that one SI unit is."""
+_RATES = {"mass flow": "mass", "power": "energy", "volume flow": "std_volume"}
+"""The total that an agreed rate of each dimension adds to."""
 
 
 class Rule(NamedTuple):
@@ -41,8 +50,8 @@ def _rule(text: object) -> Rule:
     with suppress(ValueError):
         si, unit = parse_quantity(text)
         if unit.dimension in _RATES and si >= 0:
-            key, factor = _RATES[unit.dimension]
-            return Rule(str(text), key, si * factor)
+            total = BILLED_TOTALS[_RATES[unit.dimension]]
+            return Rule(str(text), total.key, si * total.per_si)
     raise ValueError(
         f'{text!r} is no rule. Write "none", "mean", or a rate such as "2 t/h", "1.5 MW" or "80 m3/h"'
     )
@@ -86,18 +95,23 @@ class Price(Section):
     def key(self, quantities: tuple[str, ...]) -> str | None:
         """Return the total that it is for, among those that an account has."""
         dimension = find_unit(self.per).dimension
-        fitting = (key for of, (its, key, _) in _PRICED.items() if its == dimension and self.of in (None, of))
+        fitting = (total.key for total in self._totals() if total.dimension == dimension)
         return next((key for key in fitting if key in quantities), None)
 
     def units_in(self, quantity: float) -> float:
         """Convert a total's kg, MJ or m3 to `per`."""
         unit = find_unit(self.per)
-        return unit.from_si(quantity / next(one for its, _, one in _PRICED.values() if its == unit.dimension))
+        per_si = next(total.per_si for total in BILLED_TOTALS.values() if total.dimension == unit.dimension)
+        return unit.from_si(quantity / per_si)
 
     def value_problems(self) -> Iterator[Problem]:
-        allowed = {its for of, (its, _, _) in _PRICED.items() if self.of in (None, of)}
+        allowed = {total.dimension for total in self._totals()}
         if find_unit(self.per).dimension not in allowed:
             yield "per", f'"{self.per}" is not a unit of {" or ".join(sorted(allowed))}'
+
+    def _totals(self) -> list[BilledTotal]:
+        """Return the totals that `of` allows."""
+        return [BILLED_TOTALS[self.of]] if self.of else list(BILLED_TOTALS.values())
 
 
 class Customer(Section):
@@ -169,7 +183,7 @@ class Customer(Section):
 def quantities_of(name: str, meters: Mapping[str, Meter], balances: Mapping[str, Balance]) -> tuple[str, ...]:
     """Return the totals that a meter or a balance can be billed by."""
     balance = balances.get(name)
-    own = [meters[one] for one in ((*balance.supply, *balance.returns) if balance else [name])]
+    own = [meters[one] for one in (balance.members if balance else [name])]
     medium = MEDIA[own[0].medium]
     has = {
         "mass_kg": True,

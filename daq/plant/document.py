@@ -72,8 +72,8 @@ def data_folder(path: Path) -> Path:
     return path.resolve().parent / folder
 
 
-def excerpt(document: dict[str, Any], name: str) -> dict[str, Any]:
-    """Return one meter or psychrometer with what it refers to, or the whole document if there is no such one."""
+def with_one_account(document: dict[str, Any], name: str) -> dict[str, Any]:
+    """Return the document with one meter or psychrometer and its channels. An unknown name leaves it whole."""
     tables = {key: table for key, table in document.items() if isinstance(table, dict)}
     channels = tables.get("channels", {})
     for kind in ("meters", "psychrometers"):

@@ -3,20 +3,20 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from daq.plant.model import Plant
-
-_ACCOUNTS = ("meters", "balances", "psychrometers")
+from daq.plant.model import ACCOUNT_TABLES, Plant
 
 
 def with_members(plant: Plant, names: Collection[str]) -> set[str]:
     """Return these accounts, and the meters that the balances among them add up."""
     balances = (plant.balances[name] for name in names if name in plant.balances)
-    return {*names, *(member for balance in balances for member in (*balance.supply, *balance.returns))}
+    return {*names, *(member for balance in balances for member in balance.members)}
 
 
 def only(plant: Plant, names: Collection[str], channels: Collection[str]) -> Plant:
     """Return the plant with just these accounts and channels, and the channels that the accounts use."""
-    tables = {kind: {n: one for n, one in getattr(plant, kind).items() if n in names} for kind in _ACCOUNTS}
+    tables = {
+        kind: {n: one for n, one in getattr(plant, kind).items() if n in names} for kind in ACCOUNT_TABLES
+    }
     part = replace(plant, **tables)  # type: ignore[arg-type]
     used = part.used_channels()
     tables["channels"] = {n: one for n, one in plant.channels.items() if n in used or n in channels}

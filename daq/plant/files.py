@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from typing import Literal
 
 from daq.errors import InputError
 from daq.plant.fields import Section
@@ -9,10 +10,7 @@ from daq.plant.inputs.protocols.base import SerialLink
 from daq.plant.model import OUTPUT_TABLES, Plant
 from daq.plant.secrets import read_secret
 
-_OUTPUT_FILES = (
-    *((table, "ca_file") for table in ("influxdb", "mqtt")),
-    *((table, key) for table in ("opcua", "web", "mqtt") for key in ("certificate", "private_key")),
-)
+_CERTIFICATE_KEYS = ("ca_file", "certificate", "private_key")
 
 
 def file_errors(plant: Plant) -> Iterator[str]:
@@ -20,11 +18,10 @@ def file_errors(plant: Plant) -> Iterator[str]:
     yield from _unreadable_secrets(plant, "file")
     for name, link in plant.links.items():
         yield from (f"links.{name}.{key}: {why}" for key, why in link.file_problems(plant.folder))
-    for table, key in _OUTPUT_FILES:
-        if (path := getattr(getattr(plant, table), key, None)) and not os.access(
-            plant.folder / path, os.R_OK
-        ):
-            yield f"{table}.{key}: cannot read {plant.folder / path}"
+    for table, section in _outputs(plant).items():
+        for key in _CERTIFICATE_KEYS:
+            if (path := getattr(section, key, None)) and not os.access(plant.folder / path, os.R_OK):
+                yield f"{table}.{key}: cannot read {plant.folder / path}"
 
 
 def absences(plant: Plant) -> Iterator[str]:
@@ -35,21 +32,20 @@ def absences(plant: Plant) -> Iterator[str]:
             yield f"links.{name}.device: there is no {link.device} at present"
 
 
-def _unreadable_secrets(plant: Plant, source: str) -> Iterator[str]:
+def _outputs(plant: Plant) -> dict[str, Section]:
+    """Return every output's table, by its key in the plant file."""
+    single = {table: section for table in OUTPUT_TABLES if (section := getattr(plant, table))}
+    return single | {f"notify.{name}": section for name, section in plant.notify.items()}
+
+
+def _unreadable_secrets(plant: Plant, source: Literal["file", "env"]) -> Iterator[str]:
+    """A secret is a pair of keys, X_file and X_env."""
     links = {f"links.{name}": link for name, link in plant.links.items()}
-    for table, section in (links | {table: getattr(plant, table) for table in OUTPUT_TABLES}).items():
-        for key, file, env in _secrets(table, section):
+    for table, section in (links | _outputs(plant)).items():
+        for secret in (key.removesuffix("_env") for key, _ in section if key.endswith("_env")):
+            file, env = getattr(section, f"{secret}_file"), getattr(section, f"{secret}_env")
             try:
-                if (file is None) == (source == "env"):
-                    read_secret(key, file, env, plant.folder)
+                if getattr(section, f"{secret}_{source}") is not None:
+                    read_secret(f"{table}.{secret}", file, env, plant.folder)
             except InputError as error:
                 yield str(error)
-
-
-def _secrets(table: str, section: object) -> Iterator[tuple[str, str | None, str | None]]:
-    """Yield each secret of a table and of those within it. A secret is a pair of keys, X_file and X_env."""
-    values = dict(section) if isinstance(section, Section | dict) else {}
-    for key, value in values.items():
-        if (name := key.removesuffix("_env")) != key and f"{name}_file" in values:
-            yield f"{table}.{name}", values[f"{name}_file"], value
-        yield from _secrets(f"{table}.{key}", value)

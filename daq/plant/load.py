@@ -13,19 +13,18 @@ from daq.plant.accounts.meters import Meter
 from daq.plant.accounts.psychrometers import Psychrometer
 from daq.plant.alarms import BUILT_IN, Alarm
 from daq.plant.customers import Customer
-from daq.plant.document import as_json_values, excerpt, read_document, without_descriptions
+from daq.plant.document import as_json_values, read_document, with_one_account, without_descriptions
 from daq.plant.fields import Names, Problem, Section, Table, check_name, did_you_mean, unknown_key
 from daq.plant.inputs.channels import Channel
 from daq.plant.inputs.links import expand_profiles, link_model, wiring_problems
 from daq.plant.keys import VALUE_KEYS
-from daq.plant.model import OUTPUT_TABLES, Plant
+from daq.plant.model import ACCOUNT_TABLES, OUTPUT_TABLES, Plant
 from daq.plant.outputs.notify import Notify
 from daq.plant.settings import Display, Settings
 
 S = TypeVar("S", bound=Section)
 SINGLE = ("plant", "display", *OUTPUT_TABLES)
-_ACCOUNTS = ("meters", "balances", "psychrometers")
-NAMED = ("links", "channels", *_ACCOUNTS, "customers", "alarms", "notify")
+NAMED = ("links", "channels", *ACCOUNT_TABLES, "customers", "alarms", "notify")
 MAX_TABLES = 100_000
 MAX_PROBLEMS = 100
 
@@ -37,23 +36,22 @@ def load_plant(path: Path, only: str | None = None) -> Plant:
     """
     document, digest = read_document(path)
     if only:
-        document = excerpt(document, only)
-        document.pop("modbus_server", None)  # these name the others
-        document.pop("customers", None)
-        document.pop("alarms", None)
-    of_profiles = list(expand_profiles(document, path.parent))
+        document = with_one_account(document, only)
+        for key in ("modbus_server", "customers", "alarms"):  # these name the other accounts
+            document.pop(key, None)
+    profile_problems = list(expand_profiles(document, path.parent))
     try:
         checker = _Checker(document)
     except RecursionError:
         raise InputError(f"{path}: tables or lists are nested too deeply for a plant file.") from None
     del document  # the checker has its own copies, and the models can use this memory
-    checker.problems += of_profiles
+    checker.problems += profile_problems
     return checker.plant(str(path), digest, path.resolve().parent)
 
 
-def plant_from_document(document: dict[str, Any], digest: str) -> Plant:
-    """Rebuild a plant that the ledger kept. No other file is needed."""
-    return _Checker(document).plant(f"plant file {digest[:12]} in the ledger", digest, Path())
+def plant_from_document(document: dict[str, Any], digest: str, source: str | None = None) -> Plant:
+    """Rebuild a plant that the ledger kept. No other file is needed. `source` names another origin in messages."""
+    return _Checker(document).plant(source or f"plant file {digest[:12]} in the ledger", digest, Path())
 
 
 class _Checker:
@@ -94,15 +92,10 @@ class _Checker:
         self.problems += wiring_problems(self.tables["links"], self.tables["channels"])
         self.problems += self._clashing_names()
         if server := parts["modbus_server"]:
-            accounts = {name for kind in _ACCOUNTS for name in self.tables[kind]}
+            accounts = {name for kind in ACCOUNT_TABLES for name in self.tables[kind]}
             self.problems += [(f"modbus_server.{key}", why) for key, why in server.account_problems(accounts)]
         if settings and not self.problems:
-            for name, balance in parts["balances"].items():
-                found = balance.basis_problems(parts["meters"], settings)
-                self.problems += [(f"balances.{name}.{key}", why) for key, why in found]
-            for name, customer in parts["customers"].items():
-                found = customer.account_problems(parts["meters"], parts["balances"])
-                self.problems += [(f"customers.{name}.{key}", why) for key, why in found]
+            self.problems += _account_problems(parts, settings)
             self.problems += _alarm_problems(parts, settings)
         if self.problems or settings is None or display is None:
             raise InputError(_listing(source, self.problems))
@@ -161,7 +154,7 @@ class _Checker:
 
     def _clashing_names(self) -> Iterator[Problem]:
         owners: dict[str, str] = {}
-        for kind in _ACCOUNTS:
+        for kind in ACCOUNT_TABLES:
             for name in self.tables[kind]:
                 if owners.setdefault(name, kind) != kind:
                     yield (
@@ -170,8 +163,20 @@ class _Checker:
                     )
 
 
+def _account_problems(parts: dict[str, Any], settings: Settings) -> Iterator[Problem]:
+    """Check balances and customers against the meters that they name."""
+    for name, balance in parts["balances"].items():
+        for key, why in balance.basis_problems(parts["meters"], settings):
+            yield f"balances.{name}.{key}", why
+    for name, customer in parts["customers"].items():
+        for key, why in customer.account_problems(parts["meters"], parts["balances"]):
+            yield f"customers.{name}.{key}", why
+
+
 def _alarm_problems(parts: dict[str, Any], settings: Settings) -> Iterator[Problem]:
-    kinds = {name: kind for table, kind in zip(_ACCOUNTS, VALUE_KEYS, strict=True) for name in parts[table]}
+    kinds = {
+        name: kind for table, kind in zip(ACCOUNT_TABLES, VALUE_KEYS, strict=True) for name in parts[table]
+    }
     for name, alarm in parts["alarms"].items():
         if "." in name and name.partition(".")[0] in BUILT_IN:
             yield f"alarms.{name}", "built-in alarms have names like this. Choose another"

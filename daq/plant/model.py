@@ -10,7 +10,7 @@ from daq.plant.accounts.meters import Meter
 from daq.plant.accounts.psychrometers import Psychrometer
 from daq.plant.alarms import Alarm
 from daq.plant.customers import Customer
-from daq.plant.fields import Gauge, Section
+from daq.plant.fields import Gauge, Input, Section
 from daq.plant.inputs.channels import Channel
 from daq.plant.inputs.links import Link
 from daq.plant.outputs.influxdb import InfluxDB
@@ -22,6 +22,7 @@ from daq.plant.outputs.web import WebServer
 from daq.plant.settings import Display, Settings
 
 MIN_MAX_AGE = 2.0
+ACCOUNT_TABLES = ("meters", "balances", "psychrometers")
 OUTPUT_TABLES: dict[str, type[Section]] = {
     "influxdb": InfluxDB,
     "opcua": OpcUaServer,
@@ -72,11 +73,26 @@ class Plant:
         """Say whether an input, a channel's name or a constant, has the atmosphere added to it."""
         return self.channels[source].gauge if isinstance(source, str) else isinstance(source, Gauge)
 
+    def channels_of(self, account: str) -> dict[str, str]:
+        """Return the channels that an account reads, by the key that names each. A balance's members have their own.
+
+        The barometer is among them if any pressure is gauge, also a constant one.
+        """
+        sources = self._inputs_of(account)
+        if any(map(self.is_gauge, sources.values())):
+            sources["barometric"] = self.settings.barometric
+        return {key: source for key, source in sources.items() if isinstance(source, str)}
+
     def used_channels(self) -> set[str]:
-        """Return the channels that some result depends on."""
-        sources = [self.settings.barometric, *(balance.cold_water for balance in self.balances.values())]
-        for meter in self.meters.values():
-            sources += [*meter.inputs.values(), meter.dp_low]
-        for psychrometer in self.psychrometers.values():
-            sources += psychrometer.inputs.values()
+        """Return the channels that some result depends on, and the barometer."""
+        sources = {self.settings.barometric}
+        for account in (*self.meters, *self.balances, *self.psychrometers):
+            sources.update(self._inputs_of(account).values())
         return {source for source in sources if isinstance(source, str)}
+
+    def _inputs_of(self, account: str) -> dict[str, Input | None]:
+        if meter := self.meters.get(account):
+            return {**meter.inputs, "dp_low": meter.dp_low}
+        if balance := self.balances.get(account):
+            return {"cold_water": balance.cold_water}
+        return {**self.psychrometers[account].inputs} if account in self.psychrometers else {}

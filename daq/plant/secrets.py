@@ -1,11 +1,29 @@
 """Secrets, which a plant file names and never holds."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from daq.errors import InputError
+from daq.plant.fields import Problem, Table
 
 MAX_BYTES = 65536
+
+
+def source_problems(table: Table, secret: str) -> Iterator[Problem]:
+    """A secret comes from a file or from the environment, and not from both."""
+    if f"{secret}_file" in table and f"{secret}_env" in table:
+        yield f"{secret}_env", f"give either this or `{secret}_file`"
+
+
+def login_problems(table: Table, user_key: str = "username") -> Iterator[Problem]:
+    """A user name and a password go together."""
+    yield from source_problems(table, "password")
+    has_password = "password_file" in table or "password_env" in table
+    if user_key in table and not has_password:
+        yield "password_file", "missing. Name a file that holds the password, or give `password_env`"
+    if has_password and not table.get(user_key):
+        yield user_key, "missing. A password needs a user name"
 
 
 def read_secret(key: str, file: str | None, env: str | None, folder: Path) -> str | None:

@@ -191,3 +191,15 @@ def test_like_tables_hold_their_texts_and_keys_once_and_a_changed_copy_leaves_th
     assert a.model_fields_set is b.model_fields_set
     assert "unit_id" in a.model_copy(update={"unit_id": 7}).model_fields_set
     assert b.model_fields_set == {"unit", "accuracy"}
+
+
+def test_a_meter_reads_the_barometer_when_its_pressure_is_gauge_even_as_a_constant():
+    plant = plant_of(
+        '[plant]\nbarometric = "b"\n[channels]\nb.unit = "hPa"\nt.unit = "degC"\n'
+        + "".join(
+            f'[meters.{name}]\nmedium = "steam"\nmass_flow = "1 t/h"\ntemperature = "t"\npressure = "9 {name}"\n'
+            for name in ("barg", "bara")
+        )
+    )
+    assert plant.channels_of("barg") == {"temperature": "t", "barometric": "b"}
+    assert plant.channels_of("bara") == {"temperature": "t"}

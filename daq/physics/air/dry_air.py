@@ -28,8 +28,8 @@ def tekon17(
     From there to −73.15 degC, 200 degC and 25 MPa the fits are continued, `out_of_range`. Further out is NaN.
     """
     pressure, temperature = aligned(pressure, temperature)
-    reachable = within(temperature, 200.0, 473.15) & (pressure <= 25e6)
-    p, t = np.where(reachable, positive(pressure / 1e6), np.nan), temperature - ZERO_CELSIUS
+    computable = within(temperature, 200.0, 473.15) & (pressure <= 25e6)
+    p, t = np.where(computable, positive(pressure / 1e6), np.nan), temperature - ZERO_CELSIUS
     band = np.searchsorted(tekon17_tables.VISCOSITY_PRESSURES, p)
     a0, a1, a2, a3 = _VISCOSITY[
         :, band, np.searchsorted(tekon17_tables.VISCOSITY_TEMPERATURES, t, side="right")

@@ -13,8 +13,8 @@ from daq.physics.fluid import Fluid
 
 # The narrowest pipe of 2 in nominal, schedule 160, is 1.687 in wide.
 LIMITS_2012 = Limits(
-    min_pipe_diameter=0.0428, min_bore_diameter=0.0114, min_beta=0.1, max_beta=0.75
-)._replace(min_reynolds=4000.0)
+    min_pipe_diameter=0.0428, min_bore_diameter=0.0114, min_beta=0.1, max_beta=0.75, min_reynolds=4000.0
+)
 LIMITS_1992 = LIMITS_2012._replace(max_dp_ratio=0.2)
 CONSTANTS_2012 = (0.3625, 0.1027, 1.132)
 """Of Y = 1 − (a + b·β⁴ + c·β⁸)·(1 − (1 − Δp/p)^(1/κ))."""

@@ -2,7 +2,6 @@
 
 from daq.physics.arrays import Floats, quiet
 from daq.physics.elements import discharge
-from daq.physics.elements.discharge import Taps
 from daq.physics.elements.flow import ONE, with_wetness
 from daq.physics.elements.flow_equation import BoreFlow, Passage, flow_through
 from daq.physics.elements.gost8586 import (
@@ -13,21 +12,18 @@ from daq.physics.elements.gost8586 import (
     roughness_factor,
     too_rough,
 )
-from daq.physics.elements.orifice_plate import Plate, plate_limits
-from daq.physics.elements.rd50 import ChartDay, chart_volume, rd50_213
+from daq.physics.elements.orifice_plate import Plate
+from daq.physics.elements.rd50 import chart_volume, rd50_213
 from daq.physics.fluid import Fluid
 
 __all__ = [
-    "ChartDay",
     "Plate",
-    "Taps",
     "chart_volume",
     "edge_radius_at_age",
     "edge_radius_over_interval",
     "gost8586",
     "iso5167",
     "plate_expansibility",
-    "plate_limits",
     "rd50_213",
 ]
 

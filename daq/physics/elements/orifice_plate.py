@@ -11,7 +11,9 @@ from daq.physics.elements.flow_equation import UNCALIBRATED, Calibration, Limits
 from daq.physics.elements.steel import Expansion, growth
 from daq.physics.fluid import Fluid
 
-PLATE_SIZES = Limits(0.05, 1.0, 0.0125, 0.1, 0.75)
+PLATE_SIZES = Limits(
+    min_pipe_diameter=0.05, max_pipe_diameter=1.0, min_bore_diameter=0.0125, min_beta=0.1, max_beta=0.75
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,8 +47,3 @@ class Plate:
             lowest = np.where(beta > 0.56, 16000 * beta**2, 5000.0)
         standard = PLATE_SIZES._replace(min_reynolds=lowest, max_reynolds=max_reynolds)
         return self.calibration.limits_for(standard, beta)
-
-
-def plate_limits(pipe: float, bore: float) -> list[str]:
-    """Return a warning for each limit of ISO 5167-2 that these diameters, in m, break."""
-    return PLATE_SIZES.broken_by(pipe, bore, "ISO 5167-2")

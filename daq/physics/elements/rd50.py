@@ -42,7 +42,7 @@ def _flow(plate: Plate, fluid: Fluid, passage: Passage) -> BoreFlow:
         return at_infinity + term, 7.5 * term
 
     passage = passage._replace(ideal_flow=passage.ideal_flow * _ROUNDING)
-    coefficient = discharge.solve(curve, passage.ideal_flow * epsilon * passage.reynolds_per_flow)
+    coefficient = discharge.solve(curve, passage.ideal_reynolds(epsilon))
     return flow_through(passage, plate.limits(passage), coefficient, epsilon)
 
 

@@ -32,8 +32,8 @@ def nozzle_expansibility(beta4: Floats, x: Floats, kappa: Floats) -> Floats:
     x = np.maximum(x, 1e-100)
     log_tau, power = np.log1p(-x), (kappa - 1) / kappa
     work = np.where(power == 0, -log_tau, -np.expm1(power * log_tau) / power) / x
-    thinning = np.exp(2 / kappa * log_tau)
-    return np.sqrt(work * thinning * (1 - beta4) / (1 - beta4 * thinning))
+    density_ratio2 = np.exp(2 / kappa * log_tau)
+    return np.sqrt(work * density_ratio2 * (1 - beta4) / (1 - beta4 * density_ratio2))
 
 
 def cone_expansibility(beta4: Floats, x: Floats, kappa: Floats) -> Floats:
@@ -80,6 +80,7 @@ def _venturi_tube(coefficient: float, uncertainty: float, limits: Limits) -> Sha
     )
 
 
+# Limits are in this order: the least and greatest D, the least d, the least and greatest β, and the same for Re.
 ISA_1932_NOZZLE = Shape(
     standard="ISO 5167-3",
     limits=Limits(0.05, 0.5, 0.0, 0.3, 0.8, 2e4, 1e7),

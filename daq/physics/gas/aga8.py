@@ -22,7 +22,7 @@ NO_STATE = (nan, nan, nan, nan)
 
 # pyaga8 keeps its terms in temperature and in composition until one of them moves by more than 1e-7.
 # A smaller move must clear them, or a result would depend on the one before it.
-_UNNOTICED = 2e-7
+_LEAST_CHANGE = 2e-7
 
 
 @cache
@@ -38,7 +38,7 @@ def library() -> Any:
 
 
 class Solver:
-    """One pyaga8 object, which is costly to make, and what it was last told."""
+    """One pyaga8 object, which is costly to make, and the mixture and temperature that it last had."""
 
     def __init__(self, equation: Equation) -> None:
         self._native = library().Detail() if equation == "detail" else library().Gerg2008()
@@ -56,7 +56,7 @@ class Solver:
 
     def _change_to(self, mixture: Mixture) -> None:
         before, after = dict(self._mixture), dict(mixture)
-        if all(abs(fraction - before.get(name, 0.0)) < _UNNOTICED for name, fraction in mixture):
+        if all(abs(fraction - before.get(name, 0.0)) < _LEAST_CHANGE for name, fraction in mixture):
             self._load((("argon" if after.get("helium", 0.0) > 0.5 else "helium", 1.0),))
             self._solve([1.0], [300.0])
         self._load(mixture)
@@ -72,7 +72,7 @@ class Solver:
         native, arguments, states = self._native, self._arguments, []
         find_density, find_properties = native.calc_density, native.calc_properties
         for pressure, temperature in zip(pressures, temperatures, strict=True):
-            if 0 < abs(temperature - self._temperature) < _UNNOTICED:
+            if 0 < abs(temperature - self._temperature) < _LEAST_CHANGE:
                 self._solve([1.0], [temperature + 1])
             native.pressure = pressure
             native.temperature = self._temperature = temperature

@@ -52,8 +52,8 @@ def gerg91(
     pressure, temperature, rho_c, xa, xy = aligned(
         pressure, temperature, standard_density, nitrogen, carbon_dioxide
     )
-    reachable = within(temperature, 200, 400) & (pressure <= 30e6) & within(rho_c, 0.5, 1.5)
-    rho_c = np.where(reachable & (xa >= 0) & (xy >= 0) & (xa + xy < 1), rho_c, np.nan)
+    computable = within(temperature, 200, 400) & (pressure <= 30e6) & within(rho_c, 0.5, 1.5)
+    rho_c = np.where(computable & (xa >= 0) & (xy >= 0) & (xa + xy < 1), rho_c, np.nan)
     zc = positive(1 - (0.0741 * rho_c - 0.006 - 0.063 * xa - 0.0575 * xy) ** 2)
     molar_mass = positive((24.05525 * zc * rho_c - 28.0135 * xa - 44.01 * xy) / (1 - xa - xy))
     heat = 128.64 + 47.479 * molar_mass
@@ -71,12 +71,12 @@ def gerg91(
     kappa = positive(_isentropic_exponent(pressure, temperature, rho_c, xa))
     net = positive(85.453e6 * (0.52190 * rho_c + 0.04242 - 0.65197 * xa - xy) / rho_c)
     at_standard = density_at(standard_pressure, standard_temperature, z_standard)
-    stated = within(temperature, 250, 340) & (pressure <= 12e6)
-    stated &= within(rho_c, 0.66, 1.05) & (xa <= 0.2) & (xy <= 0.2)
+    in_range = within(temperature, 250, 340) & (pressure <= 12e6)
+    in_range &= within(rho_c, 0.66, 1.05) & (xa <= 0.2) & (xy <= 0.2)
     # No hydrocarbon is lighter than methane, 16.04: below it the three inputs contradict each other.
-    stated &= molar_mass >= 15.8
+    in_range &= molar_mass >= 15.8
     gross = 92.819e6 * (0.51447 * rho_c + 0.05603 - 0.65689 * xa - xy)
-    stated &= within(gross, 20e6, 48e6) & (z >= _least_compressibility(molar_mass, xy))
+    in_range &= within(gross, 20e6, 48e6) & (z >= _least_compressibility(molar_mass, xy))
     return Fluid(
         pressure=pressure,
         temperature=temperature,
@@ -94,7 +94,7 @@ def gerg91(
         relative_density=rho_c / _AIR_DENSITY,
         calorific_density=at_standard,
         net_calorific=net,
-        out_of_range=~stated,
+        out_of_range=~in_range,
         wet=np.zeros(pressure.shape, bool),
         method_fallback=np.zeros(pressure.shape, bool),
     )

@@ -79,9 +79,9 @@ def technical_gas(
     """Return one pure gas by GERG-2008; stated for −40 to 150 degC and up to 20 MPa, CO2 to 5 MPa."""
     conditions = standard_pressure, standard_temperature, combustion_temperature
     gas = gerg2008(pressure, temperature, {name: np.ones(())}, *conditions)
-    stated = within(gas.temperature, *viscosities.FITTED_TEMPERATURES)
-    stated &= gas.pressure <= (5e6 if name == "carbon_dioxide" else 20e6)
-    gas = replace(gas, out_of_range=gas.out_of_range | ~stated)
+    in_range = within(gas.temperature, *viscosities.FITTED_TEMPERATURES)
+    in_range &= gas.pressure <= (5e6 if name == "carbon_dioxide" else 20e6)
+    gas = replace(gas, out_of_range=gas.out_of_range | ~in_range)
     if name == "hydrogen":
         return gas
     return replace(
@@ -131,7 +131,7 @@ def _natural_gas(
     gross, net = iso6976.molar_calorific_values(analysis, combustion_temperature)
     molar_volume, relative_density = iso6976.metering(analysis, *standard)
     liquid, may_condense = condensation.condensing(pressure, temperature, fractions)
-    stated = _stated(equation, pressure, temperature, fractions) & ~may_condense
+    in_range = _in_range(equation, pressure, temperature, fractions) & ~may_condense
     return Fluid(
         pressure=pressure,
         temperature=temperature,
@@ -149,7 +149,7 @@ def _natural_gas(
         relative_density=relative_density + np.zeros(pressure.shape),
         calorific_density=molar_mass / molar_volume,
         density_uncertainty=_detail_uncertainty(pressure, z) if equation == "detail" else None,
-        out_of_range=~(stated & (z >= _DETAIL_LEAST_Z) if equation == "detail" else stated),
+        out_of_range=~(in_range & (z >= _DETAIL_LEAST_Z) if equation == "detail" else in_range),
         wet=np.zeros(pressure.shape, bool),
         method_fallback=np.zeros(pressure.shape, bool),
     )
@@ -206,13 +206,13 @@ def _working_states(
     return states.T.reshape(4, *pressure.shape)
 
 
-def _stated(
+def _in_range(
     equation: aga8.Equation, pressure: Floats, temperature: Floats, fractions: Mapping[str, Floats]
 ) -> Bools:
     if equation == "gerg2008":
         return within(temperature, 90, 450) & (pressure <= 35e6)
-    stated = within(temperature, 225, 350) & (pressure <= 65e6) & (fractions.get("methane", _ABSENT) >= 0.5)
+    in_range = within(temperature, 225, 350) & (pressure <= 65e6) & (fractions.get("methane", _ABSENT) >= 0.5)
     for group, most in _DETAIL_MOST.items():
         if present := [fractions[name] for name in group if name in fractions]:
-            stated = stated & (sum(present) <= most + _ROUNDING)
-    return stated
+            in_range = in_range & (sum(present) <= most + _ROUNDING)
+    return in_range

@@ -21,6 +21,11 @@ class Balance(Section):
     cold_water: Annotated[Input, channel_or_constant("temperature", "0 degC", "99 degC")] | None = None
     """The temperature of the make-up water. Without it, its heat is not subtracted."""
 
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The supply meters, and then the return meters."""
+        return *self.supply, *self.returns
+
     @classmethod
     def key_problems(cls, table: Table, names: Names) -> Iterator[Problem]:
         seen: set[str] = set()
@@ -42,8 +47,8 @@ class Balance(Section):
 
     def basis_problems(self, meters: Mapping[str, Meter], settings: Settings) -> Iterator[Problem]:
         """Standard volumes and heats of combustion add up only if they are stated on one basis."""
-        names = (*self.supply, *self.returns)
-        bases = [(meters[name].conditions(settings)[:3], meters[name].calorific) for name in names]
+        names = self.members
+        bases = [(meters[name].conditions(settings).basis, meters[name].calorific) for name in names]
         for name, basis in zip(names, bases, strict=True):
             if basis != bases[0]:
                 keys = "standard conditions, `calorific` or `combustion_temperature`"

@@ -23,18 +23,28 @@ MOISTURE = ("relative_humidity", "dew_point", "dew_point_pressure")
 
 
 class Conditions(NamedTuple):
-    """All of a meter's table that its method needs and that is no input. The first three are its basis of account."""
+    """All of a meter's table that its method needs and that is no input."""
 
     pressure: float
     """The standard pressure."""
     temperature: float
     """The standard temperature."""
     combustion: float
+    """The temperature at which a calorific value is stated."""
     standard_density_by: str = "properties"
     saturation_margin: float = water.SATURATION_MARGIN
     flow_sensor: heat_loop.Side = "return"
     concentration: float = 0.0
     fluid_table: tuple[glycol.Row, ...] = ()
+
+    @property
+    def standard(self) -> tuple[float, float]:
+        return self.pressure, self.temperature
+
+    @property
+    def basis(self) -> tuple[float, float, float]:
+        """What standard volumes and heats of combustion must share to be added up."""
+        return self.pressure, self.temperature, self.combustion
 
 
 @dataclass(frozen=True)
@@ -144,7 +154,7 @@ def _gas(
 def _analysed(properties: Callable[..., Fluid]) -> Method:
     def fluid(x: Inputs, conditions: Conditions) -> Fluid:
         composition = {key.removeprefix(COMPONENT): x[key] for key in x if key.startswith(COMPONENT)}
-        return properties(x["pressure"], x["temperature"], composition, *conditions[:3])
+        return properties(x["pressure"], x["temperature"], composition, *conditions.basis)
 
     return replace(_gas(fluid, 0.001, ("composition",), *_FUEL, "standard_density_by"), library=aga8.library)
 
@@ -152,7 +162,7 @@ def _analysed(properties: Callable[..., Fluid]) -> Method:
 def _technical(name: str, fuel: bool = False) -> Medium:
     def fluid(x: Inputs, conditions: Conditions) -> Fluid:
         return natural_gas.technical_gas(
-            name.replace("-", "_"), x["pressure"], x["temperature"], *conditions[:3]
+            name.replace("-", "_"), x["pressure"], x["temperature"], *conditions.basis
         )
 
     method = replace(_gas(fluid, 0.001, (), *(_FUEL if fuel else ())), library=aga8.library)
@@ -161,11 +171,11 @@ def _technical(name: str, fuel: bool = False) -> Medium:
 
 def _gerg91(x: Inputs, conditions: Conditions) -> Fluid:
     analysis = x["standard_density"], x["nitrogen"], x["carbon_dioxide"]
-    return natural_gas.gerg91(x["pressure"], x["temperature"], *analysis, *conditions[:2])
+    return natural_gas.gerg91(x["pressure"], x["temperature"], *analysis, *conditions.standard)
 
 
 def _tekon17(x: Inputs, conditions: Conditions) -> Fluid:
-    return dry_air.tekon17(x["pressure"], x["temperature"], *conditions[:2])
+    return dry_air.tekon17(x["pressure"], x["temperature"], *conditions.standard)
 
 
 _FUEL = ("calorific", "combustion_temperature")

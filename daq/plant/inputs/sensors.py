@@ -66,8 +66,8 @@ class Certificate(Section):
 def _sensor(written: object, info: ValidationInfo) -> Sensor:
     if isinstance(written, dict):
         certificate = validate_as(Certificate, written, info)
-        for _, why in Certificate.key_problems(written, Names()):
-            raise ValueError(why)
+        if problem := next(Certificate.key_problems(written, Names()), None):
+            raise ValueError(problem[1])
         return certificate.sensor
     for pattern, characteristic in _NAMES.items():
         if (match := re.fullmatch(pattern, str(written).strip(), re.IGNORECASE)) and int(match[1]):

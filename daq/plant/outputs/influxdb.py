@@ -7,6 +7,7 @@ from pydantic import AfterValidator
 
 from daq.plant.fields import FilePath, Name, Names, Problem, Section, Table, quantity
 from daq.plant.outputs.login import http_parts
+from daq.plant.secrets import login_problems, source_problems
 
 
 def _url(text: str) -> str:
@@ -72,16 +73,8 @@ class InfluxDB(Section):
 
 
 def _secret_problems(table: Table) -> Iterator[Problem]:
-    given = set()
-    for secret in ("password", "token"):
-        sources = table.keys() & {f"{secret}_file", f"{secret}_env"}
-        if len(sources) > 1:
-            yield f"{secret}_env", f"give {secret}_file or {secret}_env, not both"
-        if sources:
-            given.add(secret)
-    if "token" in given and "username" in table:
+    yield from source_problems(table, "token")
+    if "username" in table and table.keys() & {"token_file", "token_env"}:
         yield "username", "give a token, or a user name and a password, not both"
-    elif "password" in given and "username" not in table:
-        yield "username", "missing. A password needs a user name"
-    elif "username" in table and "password" not in given:
-        yield "password_file", "missing. Name a file that holds the password, or give password_env"
+    else:
+        yield from login_problems(table)

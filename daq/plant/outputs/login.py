@@ -1,14 +1,28 @@
-"""The keys of a host, a URL, a user name, a password and a certificate, which several outputs have."""
+"""The keys of a host, a URL and a certificate, which several outputs have."""
 
 from collections.abc import Iterator
 from urllib.parse import SplitResult, urlsplit
 
+from pydantic import AfterValidator
+
 from daq.plant.fields import Problem, Table
 
 
+def host_name(whose: str, example: str) -> AfterValidator:
+    """Validate a machine's name or address, with no port."""
+
+    def check(text: str) -> str:
+        if not is_host(text) or text.count(":") == 1:
+            raise ValueError(
+                f'write the {whose} name or address alone, such as "{example}". `port` is a key of its own'
+            )
+        return text
+
+    return AfterValidator(check)
+
+
 def is_host(text: str) -> bool:
-    """Say whether this is a machine's name or address, with no port."""
-    return 0 < len(text) < 254 and text.count(":") != 1 and all(c.isalnum() or c in ".-_:" for c in text)
+    return 0 < len(text) < 254 and all(c.isalnum() or c in ".-_:" for c in text)
 
 
 def http_parts(text: str, advice: str) -> SplitResult:
@@ -21,16 +35,6 @@ def http_parts(text: str, advice: str) -> SplitResult:
     if not complete or not text.isprintable() or " " in text:
         raise ValueError(advice)
     return parts
-
-
-def login_problems(table: Table) -> Iterator[Problem]:
-    passwords = [key for key in ("password_file", "password_env") if key in table]
-    if len(passwords) > 1:
-        yield "password_env", "give either this or `password_file`"
-    if "username" in table and not passwords:
-        yield "password_file", "missing. `username` needs this, or `password_env`"
-    if passwords and "username" not in table:
-        yield "username", f"missing. `{passwords[0]}` needs it"
 
 
 def certificate_problems(table: Table) -> Iterator[Problem]:

@@ -3,18 +3,11 @@
 from collections.abc import Iterator
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator
 
-from daq.plant.fields import FilePath, Flag, Name, Names, Problem, Section, Table, Whole, quantity
-from daq.plant.outputs.login import certificate_problems, is_host, login_problems
-
-
-def _host(text: str) -> str:
-    if not is_host(text):
-        raise ValueError(
-            'write the broker\'s name or address alone, such as "127.0.0.1". `port` is a key of its own'
-        )
-    return text
+from daq.plant.fields import FilePath, Flag, Name, Names, PortNumber, Problem, Section, Table, quantity
+from daq.plant.outputs.login import certificate_problems, host_name
+from daq.plant.secrets import login_problems
 
 
 def _prefix(text: str) -> str:
@@ -26,9 +19,9 @@ def _prefix(text: str) -> str:
 class Mqtt(Section):
     """The broker to which values, records and events are published as JSON. Without this table, nothing is."""
 
-    host: Annotated[str, AfterValidator(_host)]
+    host: Annotated[str, host_name("broker's", "127.0.0.1")]
     """The broker's name or address."""
-    port: Annotated[Whole, Field(ge=1, le=65535)] | None = None
+    port: PortNumber | None = None
     """Default: 1883, or 8883 with `tls`."""
     prefix: Annotated[Name, AfterValidator(_prefix)] = "flowdaq"
     """What every topic begins with, before the plant's name."""

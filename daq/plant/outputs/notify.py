@@ -7,8 +7,20 @@ from urllib.parse import SplitResult
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from daq.plant.fields import FilePath, Flag, Listener, Name, Names, Problem, Section, Table, Whole, quantity
-from daq.plant.outputs.login import http_parts, is_host, login_problems
+from daq.plant.fields import (
+    FilePath,
+    Flag,
+    Listener,
+    Name,
+    Names,
+    PortNumber,
+    Problem,
+    Section,
+    Table,
+    quantity,
+)
+from daq.plant.outputs.login import host_name, http_parts
+from daq.plant.secrets import login_problems
 
 _WEBHOOKS = ("webhook", "webhook_file", "webhook_env")
 _TOKENS = ("token_file", "token_env")
@@ -34,14 +46,6 @@ def _webhook(text: str) -> str:
         raise ValueError(
             "an address with a user, parameters or a key in it may be a secret, and the ledger keeps this file "
             "for good. Put the address in a file of its own and name that in `webhook_file`, or use `webhook_env`"
-        )
-    return text
-
-
-def _host(text: str) -> str:
-    if not is_host(text):
-        raise ValueError(
-            'write the mail server\'s name or address alone, such as "mail.example.org". `port` is a key of its own'
         )
     return text
 
@@ -75,9 +79,9 @@ class Notify(Section):
     """A file that holds a token, which goes to the webhook as `Authorization: Bearer`."""
     token_env: str | None = None
     """An environment variable that holds that token."""
-    host: Annotated[str, AfterValidator(_host)] | None = None
+    host: Annotated[str, host_name("mail server's", "mail.example.org")] | None = None
     """The mail server's name or address."""
-    port: Annotated[Whole, Field(ge=1, le=65535)] | None = None
+    port: PortNumber | None = None
     """Default: 465 with tls = "implicit", else 587 with a `username`, else 25."""
     sender: Annotated[Mailbox | None, Field(alias="from")] = None
     """The e-mail address that messages come from."""

@@ -18,11 +18,12 @@ from daq.plant.fields import (
     Table,
     Whole,
 )
-from daq.plant.outputs.login import login_problems
+from daq.plant.outputs.login import is_host
+from daq.plant.secrets import login_problems
 
 
 def _check_host(name: str) -> str:
-    if not (0 < len(name) < 254 and name.isascii() and all(c.isalnum() or c in ".-_:" for c in name)):
+    if not (is_host(name) and name.isascii()):
         raise ValueError(
             f'"{name}" is not a host name or an address. Write it in ASCII, such as "flow1.plant"'
         )

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from daq.plant.fields import Address, FilePath, Flag, Listener, Name, Names, Problem, Section, Table
-from daq.plant.outputs.login import certificate_problems, login_problems
+from daq.plant.outputs.login import certificate_problems
+from daq.plant.secrets import login_problems
 
 
 class WebServer(Section):

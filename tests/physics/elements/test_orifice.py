@@ -6,7 +6,8 @@ from fluids.flow_meter import differential_pressure_meter_solver
 from pytest import approx
 
 from daq.physics.elements import steel
-from daq.physics.elements.orifice import Plate, gost8586, iso5167, plate_limits, rd50_213
+from daq.physics.elements.orifice import Plate, gost8586, iso5167, rd50_213
+from daq.physics.elements.orifice_plate import PLATE_SIZES
 from daq.physics.water import properties as water
 from tests.support.references import coolprop_if97, deviation, floats, rigid_plate
 
@@ -131,7 +132,7 @@ def test_each_limit_is_flagged_and_the_geometry_is_warned_of(pipe, bore, dp, fla
     flow = iso5167(rigid_plate(pipe, bore), STEAM, np.array(dp))
     assert flow.mass_flow > 0
     assert flow.out_of_range == flagged
-    assert len(plate_limits(pipe, bore)) == (flagged and dp < 250e3)
+    assert len(PLATE_SIZES.broken_by(pipe, bore, "ISO 5167-2")) == (flagged and dp < 250e3)
 
 
 def test_a_wide_bore_needs_a_higher_reynolds_number():
@@ -140,4 +141,6 @@ def test_a_wide_bore_needs_a_higher_reynolds_number():
 
 
 def test_a_warning_names_the_value_and_the_limit():
-    assert plate_limits(0.04, 0.02) == ["the pipe is 40 mm, but ISO 5167-2 covers 50 to 1000 mm"]
+    assert PLATE_SIZES.broken_by(0.04, 0.02, "ISO 5167-2") == [
+        "the pipe is 40 mm, but ISO 5167-2 covers 50 to 1000 mm"
+    ]

@@ -24,7 +24,7 @@ URL = "http://127.0.0.1:8086"
         ({"password": "s3cret"}, 'influxdb.password: unknown key. Did you mean "password_'),
         ({"username": "daq"}, "influxdb.password_file: missing"),
         ({"password_env": "P"}, "influxdb.username: missing"),
-        ({"token_env": "T", "token_file": "t"}, "influxdb.token_env: give token_file or token_env"),
+        ({"token_env": "T", "token_file": "t"}, "influxdb.token_env: give either this or `token_file`"),
         ({"token_env": "T", "username": "daq", "password_env": "P"}, "influxdb.username: give a token, or"),
         ({"ca_file": "ca.pem"}, "influxdb.ca_file: this needs a url"),
         ({"timeout": "0 s"}, "influxdb.timeout"),

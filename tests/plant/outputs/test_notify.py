@@ -1,6 +1,7 @@
 import pytest
 
 from daq.errors import InputError
+from daq.plant.files import absences, file_errors
 from tests.support.cycles import plant_of
 
 MAIL = 'host = "mail.example.org"\nfrom = "daq@example.org"\nto = "shift@example.org"\n'
@@ -64,3 +65,17 @@ def test_an_address_that_looks_secret_is_refused_and_not_repeated(address):
 def test_these_are_refused_with_the_remedy(keys, message):
     with pytest.raises(InputError, match=message):
         table(keys)
+
+
+def test_a_check_finds_the_secrets_and_certificates_that_cannot_be_read(monkeypatch):
+    mail = plant_of(
+        "[notify.shift]\n" + MAIL + 'username = "u"\npassword_file = "absent"\nca_file = "absent"'
+    )
+    assert [error.partition(":")[0].rpartition(".")[2] for error in file_errors(mail)] == [
+        "password_file",
+        "ca_file",
+    ]
+    monkeypatch.delenv("DAQ_UNSET", raising=False)
+    hook = plant_of('[notify.shift]\nwebhook_env = "DAQ_UNSET"')
+    assert not list(file_errors(hook))
+    assert [warning.partition(":")[0] for warning in absences(hook)] == ["notify.shift.webhook_env"]

@@ -103,10 +103,10 @@ def bore_terms(
     has none beyond its limits. A calibration has only its certificate's, which covers the diameters too.
     """
     calibrated = calibration.coefficient is not None
-    usual = np.where(flow.beyond_limits | calibrated, np.nan, standard["discharge_coefficient"])
-    slow = low_reynolds_uncertainty(flow.reynolds, flow.min_reynolds)
+    by_standard = np.where(flow.beyond_limits | calibrated, np.nan, standard["discharge_coefficient"])
+    low_reynolds = low_reynolds_uncertainty(flow.reynolds, flow.min_reynolds)
     terms = {
-        "discharge_coefficient": tolerances.of_coefficient(usual) + slow,
+        "discharge_coefficient": tolerances.of_coefficient(by_standard) + low_reynolds,
         "pipe_diameter": standard["pipe_diameter"] * tolerances.pipe_diameter * (not calibrated),
         "bore_diameter": standard["bore_diameter"] * tolerances.bore_diameter * (not calibrated),
     }

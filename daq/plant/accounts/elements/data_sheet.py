@@ -164,12 +164,12 @@ class _Sheets(Calculation[ScaledFlow]):
     def uncertainty(
         self, flow: ScaledFlow, fluid: Fluid, dp: Floats, tolerances: Tolerances
     ) -> dict[str, Floats]:
-        """Only the user knows how good the sheet is. An ε that is not followed is an error of its own."""
+        """The plant file states the sheet's uncertainty. Without `shape`, ε stays fixed, which adds an error."""
         terms = {"discharge_coefficient": tolerances.discharge_coefficient}
         if fluid.kappa is not None:
             x, point = dp / fluid.pressure, self._point
-            moved = _MOST_EXPANSIBILITY_SLOPE * abs(x - point.dp / point.pressure) / fluid.kappa
-            terms["expansibility"] = tolerances.of_expansibility(moved * (point.expansibility is None), x)
+            change = _MOST_EXPANSIBILITY_SLOPE * abs(x - point.dp / point.pressure) / fluid.kappa
+            terms["expansibility"] = tolerances.of_expansibility(change * (point.expansibility is None), x)
         return terms
 
     def details(

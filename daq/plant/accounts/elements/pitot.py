@@ -72,10 +72,10 @@ class _Pitots(Calculation[PitotFlow]):
     def uncertainty(
         self, flow: PitotFlow, fluid: Fluid, dp: Floats, tolerances: Tolerances
     ) -> dict[str, Floats]:
-        slow = low_reynolds_uncertainty(flow.reynolds, self._min_reynolds)
-        usual = np.where(flow.out_of_range & (slow == 0), np.nan, _USUAL_UNCERTAINTY)
+        low_reynolds = low_reynolds_uncertainty(flow.reynolds, self._min_reynolds)
+        usual = np.where(flow.out_of_range & (low_reynolds == 0), np.nan, _USUAL_UNCERTAINTY)
         terms = {
-            "discharge_coefficient": tolerances.of_coefficient(usual) + slow,
+            "discharge_coefficient": tolerances.of_coefficient(usual) + low_reynolds,
             "pipe_diameter": 2 * tolerances.pipe_diameter,
         }
         if fluid.kappa is not None:

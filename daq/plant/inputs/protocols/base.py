@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field
 
-from daq.plant.fields import FilePath, Flag, Problem, Section, Table, Whole, quantity
+from daq.plant.fields import FilePath, Flag, PortNumber, Problem, Section, Table, Whole, quantity
 from daq.plant.inputs.wiring import Wiring
 from drivers.reading import Reading
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from drivers.ports import Port
 
 Timeout = Annotated[float, quantity("time", "1 ms", "10 min")]
+Baud = Annotated[Whole, Field(ge=50, le=4_000_000)]
 Pause = Annotated[float, quantity("time", "0 s", "10 min")]
 
 
@@ -86,7 +87,7 @@ class PortLink(Link):
 class TcpLink(PortLink):
     host: Annotated[str, AfterValidator(_host)]
     """The name or IP address of the device or gateway."""
-    port: Annotated[Whole, Field(ge=1, le=65535)] = 502
+    port: PortNumber = 502
     """Its port."""
 
     def port_at(self, folder: Path) -> "Port":
@@ -98,7 +99,7 @@ class TcpLink(PortLink):
 class SerialServerLink(TcpLink):
     """A serial line behind a server that passes its bytes through."""
 
-    port: Annotated[Whole, Field(ge=1, le=65535)]
+    port: PortNumber
     """The serial server's TCP port for this line."""
 
 
@@ -112,7 +113,7 @@ class UdpLink(TcpLink):
 class SerialLink(PortLink):
     device: FilePath
     """The serial port, such as "/dev/ttyUSB0". A name under /dev/serial/by-id survives replugging."""
-    baud: Annotated[Whole, Field(ge=50, le=4_000_000)] = 9600
+    baud: Baud = 9600
     """The speed, in bits a second."""
     framing: Annotated[str, AfterValidator(_framing)] = "8N1"
     """Data bits, parity (N, E or O) and stop bits."""

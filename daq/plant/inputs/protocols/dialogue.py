@@ -29,15 +29,15 @@ class DialogueLink(BusLink):
         addresses = f"{cls.scanned_units[0]} to {cls.scanned_units[-1]}"
         if unit is None and number is None:
             yield "unit_id", f"missing. Give the device's address ({addresses}), or its `serial_number`"
-        if isinstance(unit, int) and not cls.reaches(unit):
+        if isinstance(unit, int) and not cls.is_address(unit):
             yield "unit_id", f"an address on this link is {addresses}"
-        if isinstance(number, str) and not re.fullmatch(cls.serial_numbers[0], _plain(number)):
+        if isinstance(number, str) and not re.fullmatch(cls.serial_numbers[0], _normalised(number)):
             yield "serial_number", f"give {cls.serial_numbers[1]}. `daq scan` shows it"
         for key in sorted(channel.keys() & {"counts", "sensor"}):
             yield key, "the device gives a finished value with its unit, so leave this out"
 
     @classmethod
-    def reaches(cls, unit: int) -> bool:
+    def is_address(cls, unit: int) -> bool:
         return unit in cls.scanned_units
 
     def value_name(self, channel: Wiring) -> str:
@@ -52,7 +52,7 @@ class DialogueLink(BusLink):
 
     async def survey(self, name: str, folder: Path, units: Iterable[int | str]) -> list[Found]:
         """Return what answers at these addresses or serial numbers, and what it offers. Raise LinkError."""
-        asked = [unit if isinstance(unit, int) else _plain(unit) for unit in units]
+        asked = [unit if isinstance(unit, int) else _normalised(unit) for unit in units]
         for unit in asked:
             key = "unit_id" if isinstance(unit, int) else "serial_number"
             for where, why in self.channel_problems({}, {key: unit}):
@@ -66,14 +66,14 @@ class DialogueLink(BusLink):
         channel = cast("Channel", wired.channel)
         address = Address(
             channel.unit_id if "unit_id" in channel.model_fields_set else None,
-            channel.serial_number and _plain(channel.serial_number),
+            channel.serial_number and _normalised(channel.serial_number),
         )
         # With a `signal`, the number is a current or a voltage, and `span` makes it the channel's unit.
-        sent = "ohm" if channel.sensor else channel.signal.split()[-1] if channel.signal else channel.unit
+        sent = channel.signal.split()[-1] if channel.signal else channel.unit
         unit = find_unit(sent)
         wanted = Unit(unit.name, unit.dimension, unit.factor, unit.offset)
         return NamedPoint(wired.reading, wired.interval, address, self.value_name(channel), wanted)
 
 
-def _plain(serial_number: str) -> str:
+def _normalised(serial_number: str) -> str:
     return "".join(serial_number.upper().split())

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field
-
-from daq.plant.fields import Problem, Table, Whole, did_you_mean
-from daq.plant.inputs.protocols.base import Link, Pause, SerialLink, TcpLink, Timeout
+from daq.plant.fields import PortNumber, Problem, Table, did_you_mean
+from daq.plant.inputs.protocols.base import Baud, Link, Pause, SerialLink, TcpLink, Timeout
 from daq.plant.inputs.protocols.dialogue import DialogueLink
 from daq.plant.inputs.wiring import Wiring
 
@@ -56,7 +54,7 @@ class HartLink(DialogueLink):
 class HartModemLink(HartLink, SerialLink):
     """A HART modem on a serial port."""
 
-    baud: Annotated[Whole, Field(ge=50, le=4_000_000)] = 1200
+    baud: Baud = 1200
     """The speed, in bits a second."""
     framing: Literal["8O1", "8N1"] = "8O1"
     """Data bits, parity and stop bits. 8N1 is for an adapter that sets the parity itself."""
@@ -67,7 +65,7 @@ class HartModemLink(HartLink, SerialLink):
 class HartIpLink(HartLink, TcpLink):
     """HART-IP version 1, to a device, a multiplexer or a gateway."""
 
-    port: Annotated[Whole, Field(ge=1, le=65535)] = 5094
+    port: PortNumber = 5094
     """Its TCP or UDP port."""
     transport: Literal["tcp", "udp"] = "tcp"
     """How HART-IP is carried."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field
 
 from daq.plant.fields import Problem, Table, Whole, did_you_mean
-from daq.plant.inputs.protocols.base import Link, Pause, SerialLink, SerialServerLink, Timeout
+from daq.plant.inputs.protocols.base import Baud, Link, Pause, SerialLink, SerialServerLink, Timeout
 from daq.plant.inputs.protocols.dialogue import DialogueLink
 from daq.plant.inputs.wiring import Wiring
 from drivers.mbus.names import NAMES, parse_name
@@ -48,7 +48,7 @@ class MBusLink(DialogueLink):
             )
 
     @classmethod
-    def reaches(cls, unit: int) -> bool:
+    def is_address(cls, unit: int) -> bool:
         return unit in cls.scanned_units or unit == ANY_METER
 
     def value_name(self, channel: Wiring) -> str:
@@ -63,7 +63,7 @@ class MBusLink(DialogueLink):
 class MBusSerialLink(MBusLink, SerialLink):
     """A level converter on a serial port."""
 
-    baud: Annotated[Whole, Field(ge=50, le=4_000_000)] = 2400
+    baud: Baud = 2400
     """The speed, in bits a second."""
     framing: Literal["8E1", "8N1"] = "8E1"
     """Data bits, parity and stop bits. 8N1 is for an adapter that sets the parity itself."""

@@ -10,7 +10,7 @@ from pydantic import AfterValidator
 from daq.errors import InputError
 from daq.plant.fields import FilePath, Flag, Names, Problem, Table
 from daq.plant.inputs.protocols.base import Link, Timeout, Wired
-from daq.plant.secrets import read_secret
+from daq.plant.secrets import login_problems, read_secret
 from drivers.opcua.nodes import parse_item, parse_node
 
 if TYPE_CHECKING:
@@ -70,13 +70,7 @@ class OpcUaLink(Link):
                     yield key, f"missing. {cls.meanings()[key]}"
         elif table.keys() & {"certificate", "private_key", "policy"}:
             yield "security", 'set this to "sign" or "encrypt". Without it, no certificate or policy is used'
-        sources = [key for key in ("password_file", "password_env") if key in table]
-        if len(sources) > 1:
-            yield "password_env", "give password_file or password_env, not both"
-        if sources and not table.get("user"):
-            yield "user", "missing. A password needs a user name"
-        if "user" in table and not sources:
-            yield "password_file", "missing. Name a file that holds the password, or give password_env"
+        yield from login_problems(table, "user")
 
     @classmethod
     def channel_problems(cls, link: Table, channel: Table) -> Iterator[Problem]:

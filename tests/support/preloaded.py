@@ -30,8 +30,8 @@ _AT_THE_START = _environment()
 
 
 def can_fork(options):
-    """An interpreter reads parts of its environment only at its start, so a changed one needs a new start."""
-    return set(options) <= {"cwd"} and _environment() == _AT_THE_START
+    """Only a test may: a benchmark measures the real start and memory. A changed environment needs a new start."""
+    return "PYTEST_CURRENT_TEST" in os.environ and set(options) <= {"cwd"} and _environment() == _AT_THE_START
 
 
 @cache

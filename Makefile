@@ -8,7 +8,8 @@ demo: .venv/runtime.stamp
 	@$(BIN)/daq demo $(ARGS)
 
 test: .venv/dev.stamp
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+	$(BIN)/python -m compileall -q daq drivers
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

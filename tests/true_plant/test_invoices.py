@@ -15,14 +15,21 @@ def test_the_statements_of_a_life_bill_nothing_twice_and_leave_nothing_out(seed)
 
 
 @pytest.mark.parametrize(
-    ("target", "name", "broken", "found"),
+    ("target", "name", "broken", "found", "first_seed"),
     [
-        (statements, "_changes", lambda *_: (), "are billed, but the books"),
-        (lost_time.LostTime, "_of_counter", lambda *_: None, "but only"),
-        (lost_time.LostTime, "of", lambda self, _: [lost_time.Lost() for _ in self._hours], "kg more, but"),
+        (statements, "_changes", lambda *_: (), "are billed, but the books", 1),
+        (lost_time.LostTime, "_of_counter", lambda *_: None, "but only", 11),
+        (
+            lost_time.LostTime,
+            "of",
+            lambda self, _: [lost_time.Lost() for _ in self._hours],
+            "kg more, but",
+            21,
+        ),
     ],
     ids=["nothing is carried", "what a counter made up is estimated too", "nothing is estimated"],
 )
-def test_a_fault_in_the_billing_is_caught(monkeypatch, target, name, broken, found):
+def test_a_fault_in_the_billing_is_caught(monkeypatch, target, name, broken, found, first_seed):
+    """The search begins at a life that is known to show the fault."""
     monkeypatch.setattr(target, name, broken)
-    assert any(found in how for seed in range(1, 40) for how in wrongly_billed_in(life_of(seed)))
+    assert any(found in how for seed in range(first_seed, 40) for how in wrongly_billed_in(life_of(seed)))

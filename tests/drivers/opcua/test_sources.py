@@ -1,21 +1,17 @@
-"""What lies behind an OPC UA server: stale and substituted values, dead devices, arrays and structures."""
+"""What lies behind an OPC UA server: stale and substituted values, arrays and structures."""
 
-import asyncio
 import struct
-from contextlib import asynccontextmanager
 
-import asyncua
 import pytest
 from asyncua import ua
 from asyncua.common.structures104 import new_enum, new_struct, new_struct_field
-from asyncua.server.internal_session import InternalSession
 
 from daq.commissioning.flows import meters_now
 from daq.metering.inputs.codes import Code
 from tests.drivers.opcua.test_driver import node, server  # noqa: F401 (a fixture)
 from tests.support.cycles import water
 from tests.support.polled import polled, polled_file, write_plant
-from tests.support.processes import eventually, free_port
+from tests.support.servers.asyncua_server import plain_server
 
 
 @pytest.mark.parametrize(
@@ -62,18 +58,6 @@ async def test_an_element_of_an_array_or_a_field_of_a_standard_structure_is_read
         await watch.until("typo", Code.BAD, 'no field "Stat". There are: StartTime')
 
 
-@asynccontextmanager
-async def plain_server():
-    """asyncua's server, whose insides a test can reach. Its namespace 2 is the plant's."""
-    url, plain = f"opc.tcp://127.0.0.1:{free_port()}", asyncua.Server()
-    await plain.init()
-    plain.set_endpoint(url)
-    plain.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-    assert await plain.register_namespace("urn:plant:dcs") == 2
-    async with plain:
-        yield plain, {"protocol": "opcua", "url": url}
-
-
 async def test_a_field_of_the_servers_own_structure_is_read(tmp_path):
     """The bytes are packed here by OPC 10000-6, 5.2, and the library is never told the types."""
     async with plain_server() as (plain, link):
@@ -110,41 +94,6 @@ async def test_a_field_of_the_servers_own_structure_is_read(tmp_path):
             await watch.until("Runs[0]", Code.BAD, "Choose a field")
             for name in ("longer", "cut"):
                 await watch.until(name, Code.BAD, "does not match")
-
-
-@pytest.mark.parametrize("count", [3, 8])
-async def test_a_dead_device_behind_the_server_does_not_hold_up_the_other_nodes(tmp_path, monkeypatch, count):
-    """Each of its nodes costs 1 s, whatever the MaxAge. With eight, the batch outlasts the default timeout."""
-    read, off, batches = InternalSession.read, set(), []
-
-    async def slow_read(session, parameters):
-        values = await read(session, parameters)
-        names = [asked.NodeId.Identifier for asked in parameters.NodesToRead]
-        batches.append(set(names))
-        for place, name in enumerate(names):
-            if name in off:
-                await asyncio.sleep(1)
-                values[place] = ua.DataValue(StatusCode=ua.StatusCode(ua.StatusCodes.BadNoCommunication))
-        return values
-
-    live, dead = ["A.p", "A.t", "C.p", "C.t"], [f"B.{n}" for n in range(count)]
-    async with plain_server() as (plain, link):
-        for name in dead + live:
-            await plain.nodes.objects.add_variable(ua.NodeId(name, 2), name, 7.0)
-        monkeypatch.setattr(InternalSession, "read", slow_read)
-        path = write_plant(tmp_path, {"bus": link}, {name: node(name) for name in dead + live}, "1 s")
-        async with polled_file(path) as watch:
-            await watch.until(dead[0])
-            off.update(dead)
-            for name in dead:
-                await watch.until(name, Code.BAD, "BadNoCommunication")
-            assert [await watch.until(name) for name in live] == [7] * 4
-            batches.clear()
-            await eventually(lambda: sum(set(live) <= batch for batch in batches) >= 4)
-            assert sum(set(live) <= batch and not batch & off for batch in batches) >= 3
-            off.clear()
-            assert [await watch.until(name) for name in dead] == [7] * count
-            await eventually(lambda: any({*live, *dead} <= batch for batch in batches[-1:]))
 
 
 async def test_a_value_that_stands_at_a_limit_is_uncertain(tmp_path):

@@ -10,6 +10,7 @@ import selectors
 
 from daq.service import polling
 from drivers import bus, exchange, health
+from drivers.opcua import driver, lane, session
 
 SPEED = 20
 TICK = 1 / 256
@@ -34,5 +35,5 @@ def idle_time_loop():
 
 
 def use_clock_of_the_loop(monkeypatch):
-    for module in (bus, exchange, health, polling):
+    for module in (bus, exchange, health, polling, driver, lane, session):
         monkeypatch.setattr(module, "monotonic", lambda: asyncio.get_running_loop().time())

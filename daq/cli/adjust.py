@@ -5,11 +5,13 @@ from typing import Annotated
 import typer
 
 from daq.cli.common import DataDir, PlantFile, Reason, User, folder_of
+from daq.cli.ranges import given_moment
 from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
 from daq.ledger.reader import read_ledger
 from daq.metering.blocks import SECOND
+from daq.plant.customers import BILLED_TOTALS
 from daq.plant.fields import given_value
 
 
@@ -38,18 +40,12 @@ def command(
     data_dir: DataDir = None,
 ) -> None:
     """Enter a quantity of either sign beside the records. This settles the meter's open items of that day or minute."""
-    given = {
-        "mass_kg": (mass, "--mass", "mass", 1.0),
-        "energy_mj": (energy, "--energy", "energy", 1e-6),
-        "std_volume_m3": (std_volume, "--std-volume", "volume", 1.0),
-        "cooling_mj": (cooling, "--cooling", "energy", 1e-6),
-        "volume_m3": (volume, "--volume", "volume", 1.0),
-    }
-    quantities = {
-        key: given_value(option, text, dimension) * factor
-        for key, (text, option, dimension, factor) in given.items()
-        if text is not None
-    }
+    given = {"mass": mass, "energy": energy, "std_volume": std_volume, "cooling": cooling, "volume": volume}
+    quantities = {}
+    for quantity, text in given.items():
+        if text is not None:
+            option, total = f"--{quantity.replace('_', '-')}", BILLED_TOTALS[quantity]
+            quantities[total.key] = given_value(option, text, total.dimension) * total.per_si
     if not quantities:
         raise InputError(
             'Give --mass, --energy, --std-volume or the like. To settle an item with nothing, give --mass "0 t".'
@@ -57,10 +53,10 @@ def command(
     folder = folder_of(path, data_dir)
     with read_ledger(folder) as reader:
         calendar = RecordedCalendar(reader)
-        try:
-            start, end = calendar.moment(at), calendar.moment(at, closing=True)
-        except ValueError:
-            raise InputError(f'--at: "{at}" is not like 2025-03-20 or 2025-03-20T10:15.') from None
+        start, end = (
+            given_moment(calendar, "--at", at, closing, "2025-03-20 or 2025-03-20T10:15")
+            for closing in (False, True)
+        )
     span = start, max(end, start + 60 * SECOND)
     request = {"command": "adjust", "name": name, "span": span, "quantities": quantities}
     print(enter(folder, request | {"for_lost_time": for_lost_time}, reason, user))

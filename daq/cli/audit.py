@@ -86,7 +86,7 @@ def verify_command(
     PLANT may be a data folder, such as a copy made by `daq backup`, or the proof of a statement.
     """
     if is_proof(path):
-        from daq.cli.statement import verify_file
+        from daq.cli.proof import verify_file
 
         trusted = {key for file in public_key or () for key in load_public_keys(file)}
         verify_file(path, trusted or None, head or (), as_json)
@@ -116,7 +116,7 @@ def verify_command(
 def _losses(verdict: Verdict) -> str:
     lines = ["", "It has been damaged or edited, and then salvaged. These are the losses:"]
     for loss in verdict.losses:
-        who = f", by {loss['user']}" * bool(loss["user"])
+        who = f", by {loss['user']}" if loss["user"] else ""
         lines.append(
             f"- Entry {loss['seq']}, {loss['time']}{who}: {_with_reason(loss['message'], loss['reason'])}"
         )

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from daq.cli.common import AsJson, PlantFile, print_json
-from daq.commissioning.sizing import point_of
+from daq.commissioning.sizing import solve_point
 from daq.errors import InputError
 from daq.metering.calc import budget_of
 from daq.plant.load import load_plant
@@ -38,7 +38,7 @@ def command(
                 f'"{word}": give each input once, in quotes if it has a space: pressure="1 MPa".'
             )
         given[key] = value
-    point = point_of(load_plant(path, only=name), name, given, now())
+    point = solve_point(load_plant(path, only=name), name, given, now())
     if as_json:
         print_json(point)
     else:

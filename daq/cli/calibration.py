@@ -6,6 +6,7 @@ import typer
 
 from daq.billing.calibrations import Calibration, calibrations
 from daq.cli.common import AsJson, DataDir, PlantFile, User, folder_of, print_json
+from daq.cli.ranges import given_moment
 from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
@@ -41,14 +42,8 @@ def command(
         if not (channel and as_found and as_left and due):
             raise InputError("To record a calibration, give the channel, --as-found, --as-left and --due.")
         done = _checked(reader, Calibration(channel, now(), due.strip(), 0, as_found, as_left, reference), at)
-    print(
-        enter(
-            folder,
-            {"command": "calibration", "calibration": {**done.event(0).details, "channel": channel}},
-            reason,
-            user,
-        )
-    )
+    request = {"command": "calibration", "calibration": {**done.event(0).details, "channel": channel}}
+    print(enter(folder, request, reason, user))
 
 
 def _checked(reader: Reader, done: Calibration, at: str | None) -> Calibration:
@@ -66,14 +61,10 @@ def _checked(reader: Reader, done: Calibration, at: str | None) -> Calibration:
         if text:
             given_value(option, text, "fraction" if text.rstrip().endswith("%") else dimension)
 
-    def moment(option: str, text: str, closing: bool) -> int:
-        try:
-            return calendar.moment(text, closing)
-        except ValueError:
-            raise InputError(f'{option}: "{text}" is not like 2025-03-14.') from None
-
+    if at:
+        done = done._replace(at=given_moment(calendar, "--at", at, examples="2025-03-14"))
     done = done._replace(
-        at=moment("--at", at, False) if at else done.at, expires=moment("--due", done.due, True)
+        expires=given_moment(calendar, "--due", done.due, closing=True, examples="2025-03-14")
     )
     if done.at > now():
         raise InputError("--at: that is in the future. Record a calibration once it is done.")

@@ -54,7 +54,7 @@ def command(
     if report and watch:
         report = _watch(plant, times, as_json) or report
     if report:
-        _conclude(path, report)
+        _raise_faults(path, report)
 
 
 def _read_live(plant: Plant) -> "LiveReport":
@@ -92,7 +92,7 @@ def _watch(plant: Plant, times: int | None, as_json: bool) -> "LiveReport | None
     return last
 
 
-def _conclude(path: Path, report: "LiveReport") -> None:
+def _raise_faults(path: Path, report: "LiveReport") -> None:
     faults = []
     if report.bad_channels:
         faults.append(f"{len(report.bad_channels)} of {len(report.channels)} channels read bad")
@@ -126,8 +126,8 @@ def _meter_line(name: str, meter: dict[str, Any]) -> str:
     rates = [f"{_number(meter[key])} {unit}" for key, unit in _RATES.items() if meter[key] is not None]
     flags = f" ({', '.join(meter['flags'])})" if meter["flags"] else ""
     error = meter["flow_uncertainty_pct"]
-    said = [*rates, meter["state"] + flags, *([] if error is None else [f"uncertainty {error:.2f} %"])]
-    return f"meter {name}: {', '.join(said)}"
+    parts = [*rates, meter["state"] + flags, *([] if error is None else [f"uncertainty {error:.2f} %"])]
+    return f"meter {name}: {', '.join(parts)}"
 
 
 def _channel_line(name: str, channel: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from daq.errors import InputError
 from daq.plant.document import data_folder
 
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.", show_default=False)]
@@ -32,6 +33,11 @@ End = Annotated[
 def folder_of(path: Path, data_dir: Path | None) -> Path:
     """Return the data folder that a command is about. PLANT may be the data folder itself, such as a copy."""
     return data_dir or (path if path.is_dir() else data_folder(path))
+
+
+def check_reason(reason: str) -> None:
+    if not reason.strip():
+        raise InputError("--reason: say why. It goes into the audit trail.")
 
 
 def print_json(value: object) -> None:

@@ -76,8 +76,4 @@ def _settings(path: Path | None, options: dict[str, Any]) -> Plant:
         given = {key: value for key, value in options[table].items() if value is not None}
         found = written.get(table, {})
         document[table] = found | given if isinstance(found, dict) else found
-    try:
-        return plant_from_document(document, "")
-    except InputError as error:
-        problems = (line.partition(": ")[2] for line in str(error).splitlines())
-        raise InputError("\n".join(f"{path or 'options'}: {problem}" for problem in problems)) from None
+    return plant_from_document(document, "", str(path or "options"))

@@ -19,7 +19,7 @@ from daq.errors import InputError
 if TYPE_CHECKING:
     from daq.simulator.demo import Demo
 
-_ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PLAIN_EVERY = 5.0
 Show = Callable[[dict[str, Any]], None]
 
@@ -44,7 +44,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Run a simulated boiler house, and the real daemon against it, until Ctrl-C."""
-    signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING)  # until there is a loop to stop in good order
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)  # until there is a loop to stop in good order
     seconds = None if duration is None else _seconds(duration)
     if plc is not None and (folder or as_json):
         raise InputError("--plc runs no daemon, so there is nothing for --folder or --json. Leave them out.")
@@ -54,12 +54,9 @@ def command(
 
 
 def _seconds(duration: str) -> float:
-    from daq.plant.units import parse_quantity
+    from daq.plant.fields import given_value
 
-    try:
-        seconds = parse_quantity(duration, "time").si
-    except ValueError as error:
-        raise InputError(f"--duration: {error}") from None
+    seconds = given_value("--duration", duration, "time")
     if seconds <= 0:
         raise InputError('--duration: this must be above 0, such as "10 s".')
     return seconds
@@ -67,14 +64,14 @@ def _seconds(duration: str) -> float:
 
 async def _until_signalled(job: Coroutine[None, None, None]) -> None:
     task = asyncio.create_task(job)
-    for number in _ENDING:
+    for number in _STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, lambda: task.cancelling() or task.cancel())
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDING)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
     try:
         with suppress(asyncio.CancelledError):
             await task
     finally:
-        for number in _ENDING:  # a second Ctrl-C must not spoil the exit
+        for number in _STOP_SIGNALS:  # a second Ctrl-C must not spoil the exit
             asyncio.get_running_loop().remove_signal_handler(number)
             signal.signal(number, signal.SIG_IGN)
 
@@ -84,7 +81,7 @@ async def _plc(port: int, seconds: float | None) -> None:
 
     try:
         async with practice_plc(port) as bound:
-            _tell(f"A simulated PLC answers Modbus TCP on 127.0.0.1:{bound}, as unit 1. Ctrl-C ends it.")
+            _announce(f"A simulated PLC answers Modbus TCP on 127.0.0.1:{bound}, as unit 1. Ctrl-C ends it.")
             await asyncio.wait([asyncio.Future()], timeout=seconds)
     except OSError as error:
         why = "it is in use" if error.errno == errno.EADDRINUSE else "it cannot be opened"
@@ -92,14 +89,14 @@ async def _plc(port: int, seconds: float | None) -> None:
 
 
 async def _demo(seconds: float | None, folder: Path | None, as_json: bool) -> None:
-    _tell("Simulating a boiler house and its past month, then starting the daemon. Ctrl-C ends it.")
+    _announce("Simulating a boiler house and its past month, then starting the daemon. Ctrl-C ends it.")
     from daq.cli.status import print_status
     from daq.simulator.demo import running_demo
 
     async with running_demo(folder) as demo:
         await demo.next_status()  # the first cycle of a start only sets the clock, so it is not shown
         end = None if seconds is None else asyncio.get_running_loop().time() + seconds
-        _tell(*demo.addresses)
+        _announce(*demo.addresses)
         with _display(demo, as_json) as show, suppress(TimeoutError, asyncio.CancelledError):
             show(await demo.next_status())
             async with asyncio.timeout_at(end):
@@ -120,7 +117,7 @@ def _display(demo: "Demo", as_json: bool) -> Iterator[Show]:
 
     console, units, due = Console(stderr=as_json), demo.plant.document.get("display", {}), 0.0
 
-    def plainly(status: dict[str, Any]) -> None:
+    def as_text(status: dict[str, Any]) -> None:
         nonlocal due
         if not as_json and time.monotonic() >= due:
             due = time.monotonic() + _PLAIN_EVERY
@@ -128,7 +125,7 @@ def _display(demo: "Demo", as_json: bool) -> Iterator[Show]:
             print(status_text(status | {"channels": faulty, "links": {}}, units), end="\n\n", flush=True)
 
     if not console.file.isatty() or console.is_dumb_terminal:
-        yield plainly
+        yield as_text
         return
     footer: Sequence[str] = ["   ".join(" ".join(line.split()) for line in demo.addresses[:2])]
     with Live(console=console, auto_refresh=False, transient=True) as live:
@@ -137,5 +134,5 @@ def _display(demo: "Demo", as_json: bool) -> Iterator[Show]:
         )
 
 
-def _tell(*lines: str) -> None:
+def _announce(*lines: str) -> None:
     print(*lines, sep="\n", file=sys.stderr, flush=True)

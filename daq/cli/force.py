@@ -1,10 +1,11 @@
 """`daq force`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from daq.cli.common import AsJson, DataDir, PlantFile, User, folder_of, print_json
+from daq.cli.common import AsJson, DataDir, PlantFile, Reason, User, folder_of, print_json
 from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
@@ -25,7 +26,7 @@ def command(
         ),
     ] = None,
     duration: Annotated[str | None, typer.Option("--for", help='How long it lasts, such as "2 h".')] = None,
-    reason: Annotated[str, typer.Option(help="Why, for the audit trail.", show_default=False)] = "",
+    reason: Reason = "",
     user: User = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,
@@ -33,32 +34,29 @@ def command(
     """Give a channel a stated value for a time. Its meters count as substituted, and it ends by itself."""
     folder = folder_of(path, data_dir)
     if channel is None:
-        with read_ledger(folder) as reader:
-            calendar = RecordedCalendar(reader)
-            listed = [
-                {
-                    "channel": name,
-                    "value": one["value"],
-                    **{key: calendar.iso(one[key]) for key in ("since", "until")},
-                }
-                for name, one in forces(reader).items()
-                if one["until"] > now()
-            ]
-        _show(listed, as_json)
+        _show(_forced(folder), as_json)
     elif value == "off":
         print(enter(folder, {"command": "release", "channel": channel}, reason, user))
     elif value is None or duration is None:
         raise InputError('Give the value and how long it lasts, as in: "1.2 MPa" --for "2 h". Or give off.')
     else:
         seconds = given_value("--for", duration, "time")
-        print(
-            enter(
-                folder,
-                {"command": "force", "channel": channel, "value": value, "seconds": seconds},
-                reason,
-                user,
-            )
-        )
+        request = {"command": "force", "channel": channel, "value": value, "seconds": seconds}
+        print(enter(folder, request, reason, user))
+
+
+def _forced(folder: Path) -> list[dict[str, Any]]:
+    with read_ledger(folder) as reader:
+        calendar = RecordedCalendar(reader)
+        return [
+            {
+                "channel": name,
+                "value": force["value"],
+                **{key: calendar.iso(force[key]) for key in ("since", "until")},
+            }
+            for name, force in forces(reader).items()
+            if force["until"] > now()
+        ]
 
 
 def _show(listed: list[dict[str, Any]], as_json: bool) -> None:

@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from daq.cli.common import DataDir, PlantFile, Reason, User, folder_of
-from daq.errors import InputError
+from daq.cli.common import DataDir, PlantFile, Reason, User, check_reason, folder_of
 from daq.service.control import ask
 
 
@@ -18,7 +17,6 @@ def command(
     data_dir: DataDir = None,
 ) -> None:
     """Put a meter of the running daemon in or out of maintenance, where its quantities have separate totals."""
-    if not reason.strip():
-        raise InputError("--reason: say why. It goes into the audit trail.")
+    check_reason(reason)
     request = {"command": "maintenance", "name": name, "on": switch == "on", "reason": reason, "user": user}
     print(ask(folder_of(path, data_dir), request))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from daq.audit.superseded import totals_of
-from daq.billing.adjustments import Adjustment, adjustments
+from daq.billing.adjustments import adjustments
 from daq.billing.issuing import issued
 from daq.cli.common import AsJson, DataDir, End, PlantFile, Start, User, folder_of, print_json
 from daq.cli.ranges import time_range
@@ -15,7 +15,7 @@ from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.corrections.compare import Comparison, Sums, compare
 from daq.ledger.history import RecordedCalendar
-from daq.ledger.reader import read_ledger
+from daq.ledger.reader import Reader, read_ledger
 from daq.ledger.recompute import plant_of
 from daq.metering.periods.calendar import iso
 from daq.metering.vocabulary import SECONDS, Account
@@ -53,29 +53,14 @@ def command(
     with read_ledger(folder) as reader:
         plant = plant_of(reader, reader.seal.plant) if as_recorded else load_plant(corrected or path)
         known = [*plant.meters, *plant.balances, *plant.psychrometers]
-        for unknown in set(name or ()) - set(known):
+        if unknown := [one for one in name or () if one not in known]:
             raise InputError(
-                f'--name: there is no "{unknown}" in the plant file.{did_you_mean(unknown, known)}'
+                f'--name: there is no "{unknown[0]}" in the plant file.{did_you_mean(unknown[0], known)}'
             )
         calendar = RecordedCalendar(reader)
         first, last = time_range(calendar, start, end)
         comparison = compare(reader, plant, first if start else None, last, name or (), as_recorded)
-        details = comparison.correction.details
-        entered = adjustments(reader, details["start"], details["end"], details["names"])
-        shown = _shown(comparison, entered, calendar.at(details["start"]).timezone)
-        shown["notes"] += [
-            f"{one.event.name} was forced from {calendar.iso(one.event.time)} (entry {one.seq}). A forced value is "
-            "kept as a raw reading, so a corrected scaling of that channel changes it too."
-            for one in reader.events(kinds=["force"])
-            if one.event.time < details["end"] and one.event.details["until"] > details["start"]
-        ]
-        shown["notes"] += [
-            f"Statement {one['number']} ({one['customer']}, {one['month']}) stays as it was issued. "
-            "The difference is carried to the next one."
-            for one in issued(reader)
-            if one["span"][0] < details["end"] and one["span"][1] > details["start"]
-            if set(one["terms"]["accounts"]) & set(details["names"])
-        ]
+        shown = _shown(reader, calendar, comparison)
     if not as_json:
         print(_text(shown), end="\n\n", flush=True)
     correction = comparison.correction
@@ -89,8 +74,10 @@ def command(
     print(outcome, file=sys.stderr if as_json else sys.stdout)
 
 
-def _shown(comparison: Comparison, entered: list[Adjustment], zone: str) -> dict[str, Any]:
+def _notes(reader: Reader, calendar: RecordedCalendar, comparison: Comparison, zone: str) -> list[str]:
+    """Return what else the correction does, and what it leaves as it is."""
     details = comparison.correction.details
+    start, end, names = details["start"], details["end"], details["names"]
     notes = [f"{name} stays as it was where {why}." for name, why in sorted(comparison.refused.items())]
     if comparison.correction.state and comparison.correction.changes_anything:
         notes.append(
@@ -106,8 +93,26 @@ def _shown(comparison: Comparison, entered: list[Adjustment], zone: str) -> dict
     notes += [
         f"Entry {one.seq}, which adjusts {one.name} at {iso(one.at, zone)}, stands. If it was for the same quantity, "
         "take it back with `daq adjust`."
-        for one in entered
+        for one in adjustments(reader, start, end, names)
     ]
+    notes += [
+        f"{one.event.name} was forced from {calendar.iso(one.event.time)} (entry {one.seq}). A forced value is "
+        "kept as a raw reading, so a corrected scaling of that channel changes it too."
+        for one in reader.events(kinds=["force"])
+        if one.event.time < end and one.event.details["until"] > start
+    ]
+    notes += [
+        f"Statement {one['number']} ({one['customer']}, {one['month']}) stays as it was issued. "
+        "The difference is carried to the next one."
+        for one in issued(reader)
+        if one["span"][0] < end and one["span"][1] > start and set(one["terms"]["accounts"]) & set(names)
+    ]
+    return notes
+
+
+def _shown(reader: Reader, calendar: RecordedCalendar, comparison: Comparison) -> dict[str, Any]:
+    details = comparison.correction.details
+    zone = calendar.at(details["start"]).timezone
     return {
         "start": iso(details["start"], zone),
         "end": iso(details["end"], zone),
@@ -117,7 +122,7 @@ def _shown(comparison: Comparison, entered: list[Adjustment], zone: str) -> dict
             {**_result(account, sums), "start": iso(sums.start, zone), "end": iso(sums.end, zone)}
             for account, sums in comparison.outside.items()
         ],
-        "notes": notes,
+        "notes": _notes(reader, calendar, comparison, zone),
     }
 
 

@@ -10,6 +10,7 @@ from daq.outputs.modbus.registers import (
     ROLLOVER,
     STATE_CODES,
     WORD_ORDER,
+    Register,
     registers_of,
 )
 from daq.plant.display import stored_unit
@@ -26,6 +27,12 @@ alarm_bits: {", ".join(f"{bit} {word}" for bit, word in enumerate(ALARM_BITS))}.
 The same bits from {PLANT_BIT} on are for the alarms of the whole plant."""
 
 
+def _unit(register: Register) -> str:
+    if register.source:
+        return stored_unit(register.source)
+    return "s" if register.key in ("age_s", "time") else ""
+
+
 def command(path: PlantFile, as_json: AsJson = False) -> None:
     """Print the map of the Modbus server's registers."""
     plant = load_plant(path)
@@ -40,9 +47,7 @@ def command(path: PlantFile, as_json: AsJson = False) -> None:
             "key": register.key,
             "address": first + register.offset,
             "type": register.type,
-            "unit": stored_unit(register.source)
-            if register.source
-            else "s" * (register.key in ("age_s", "time")),
+            "unit": _unit(register),
         }
         for name, first in sorted(plant.modbus_server.addresses.items(), key=lambda pair: pair[1])
         for register in registers_of(kinds[name])

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from daq.errors import InputError
+from daq.cli.common import check_reason
 from daq.ledger import database
 from daq.ledger.changes import Author
 from daq.ledger.folder import write_ledger
@@ -14,14 +14,19 @@ from daq.service.control import ask, signed_as, user_name
 from daq.service.operations import carry_out
 
 
+def author_of(user: str | None, reason: str) -> Author:
+    """Return who makes a change: the system's account, and the name that was given with --user."""
+    return Author(signed_as(user_name(), user), reason)
+
+
 def enter(
     folder: Path, request: dict[str, Any], reason: str, user: str | None, needs_reason: bool = True
 ) -> str:
     """Carry out a request of `daq.service.operations`, and return what was done."""
-    if needs_reason and not reason.strip():
-        raise InputError("--reason: say why. It goes into the audit trail.")
+    if needs_reason:
+        check_reason(reason)
     with read_ledger(folder):  # a command never starts a ledger
-        author = Author(signed_as(user_name(), user), reason)
+        author = author_of(user, reason)
     try:
         with write_ledger(folder, now()) as writer, database.explained(folder), writer.transaction():
             return carry_out(writer, request, now(), author)

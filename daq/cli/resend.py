@@ -25,11 +25,11 @@ def command(
         raise InputError(f"{path}: there is no [influxdb] table. Add one that names the server.")
     from daq.outputs.influxdb.resend import resend  # slow to import, and `daq --help` needs none of it
 
-    def tell(cycle: int, last: int) -> None:
+    def show_progress(cycle: int, last: int) -> None:
         if sys.stderr.isatty():
             print(f"cycle {cycle:,} of {last:,}", end="\r", file=sys.stderr)
 
-    sent = asyncio.run(resend(plant, data_dir or plant.data_dir, not records_only, tell))
+    sent = asyncio.run(resend(plant, data_dir or plant.data_dir, not records_only, show_progress))
     if as_json:
         print_json(sent._asdict())
     else:

@@ -8,8 +8,7 @@ import typer
 import uvloop
 
 from daq.cli.common import DataDir, PlantFile, Reason, User
-from daq.ledger.changes import Author
-from daq.service.control import signed_as, user_name
+from daq.cli.requests import author_of
 from daq.service.daemon import run_daemon
 
 
@@ -28,4 +27,4 @@ def command(
     )
     for package in ("daq", "drivers"):
         logging.getLogger(package).setLevel(logging.INFO)
-    uvloop.run(run_daemon(path, data_dir, Author(signed_as(user_name(), user), reason), after_replay))
+    uvloop.run(run_daemon(path, data_dir, author_of(user, reason), after_replay))

@@ -6,13 +6,12 @@ from typing import Annotated
 import typer
 
 from daq.cli.common import AsJson, DataDir, PlantFile, Reason, User, folder_of, print_json
+from daq.cli.requests import author_of
 from daq.errors import InputError
-from daq.ledger.changes import Author
 from daq.ledger.lock import is_locked
 from daq.ledger.salvage.rebuild import salvage
 from daq.plant.load import load_plant
 from daq.service.clock import now
-from daq.service.control import signed_as, user_name
 
 
 def command(
@@ -33,7 +32,7 @@ def command(
         plant = None if path.is_dir() else load_plant(path)
     except InputError:  # the books open even while the plant file is wrong
         plant = None
-    done = salvage(folder, target, now(), plant, Author(signed_as(user_name(), user), reason))
+    done = salvage(folder, target, now(), plant, author_of(user, reason))
     if as_json:
         print_json(
             {"folder": str(target), "chain_head": done.head, "messages": done.lines, "loss": done.details}

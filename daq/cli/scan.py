@@ -3,7 +3,6 @@
 import json
 import logging
 import sys
-from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
@@ -13,18 +12,12 @@ from daq.errors import CheckError, InputError
 from daq.plant.display import printable
 from daq.plant.fields import given_value
 from daq.plant.inputs.protocols.base import SerialLink
+from daq.plant.inputs.wiring import ModbusTable
 from daq.plant.load import load_plant
 from daq.reports.terminal import table as text_table
+from drivers.modbus.values import ORDERS
 
-_ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 _LEAST_TIMEOUT, _MOST_TIMEOUT = 0.001, 10.0
-
-
-class ModbusTable(StrEnum):
-    holding = "holding"
-    input = "input"
-    coil = "coil"
-    discrete = "discrete"
 
 
 def command(
@@ -39,7 +32,7 @@ def command(
     registers: Annotated[
         str | None, typer.Option(help="Show these addresses of one Modbus unit (default: 1), such as 0-99.")
     ] = None,
-    table: Annotated[ModbusTable, typer.Option(help="The table of --registers.")] = ModbusTable.holding,
+    table: Annotated[ModbusTable, typer.Option(help="The table of --registers.")] = "holding",
     pairs: Annotated[bool, typer.Option("--pairs", help="For a device that refuses half a float.")] = False,
     timeout: Annotated[str | None, typer.Option(help='In place of the link\'s, such as "0.1 s".')] = None,
     as_json: AsJson = False,
@@ -73,7 +66,7 @@ def command(
         if len(asked) > 1:
             raise InputError("--registers: this reads one unit. Name it, such as --unit 3.")
         addresses = scan.numbers_in("--registers", registers, range(0x10000))
-        found = uvloop.run(scan.scan_registers(plant, name, asked[0], table.value, addresses, pairs))
+        found = uvloop.run(scan.scan_registers(plant, name, asked[0], table, addresses, pairs))
         result, text = {"registers": found}, _registers(found)
         answered = any(row["uint16"] is not None for row in found)
     if as_json:
@@ -113,7 +106,7 @@ def _registers(found: list[dict[str, Any]]) -> str:
     for row in found:
         word = row["uint16"]
         whole = ["", "", ""] if word is None else [f"{word:04X}", str(word), str(row["int16"])]
-        floats = ["" if (x := row["float32"].get(order)) is None else f"{x:.7g}" for order in _ORDERS]
+        floats = ["" if (x := row["float32"].get(order)) is None else f"{x:.7g}" for order in ORDERS]
         rows.append((str(row["address"]), *whole, *floats, row["note"] or ""))
-    headings = ("address", "hex", "uint16", "int16", *(f"float {order}" for order in _ORDERS), "")
+    headings = ("address", "hex", "uint16", "int16", *(f"float {order}" for order in ORDERS), "")
     return text_table(headings, rows, range(8))

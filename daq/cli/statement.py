@@ -1,4 +1,4 @@
-"""`daq statement`, and what `daq audit verify` says of a proof."""
+"""`daq statement`."""
 
 import sys
 from collections.abc import Collection, Mapping
@@ -21,7 +21,6 @@ from daq.billing.issuing import (
     read_month,
     terms_after_leaving,
 )
-from daq.billing.proof.checking import verify_proof
 from daq.billing.proof.making import make_proof
 from daq.billing.statements import Statement, Terms
 from daq.cli.common import (
@@ -36,9 +35,9 @@ from daq.cli.common import (
     folder_of,
     print_json,
 )
-from daq.cli.report import display_of, format_of, write_out
+from daq.cli.documents import display_of, format_of, write_out
 from daq.cli.requests import enter
-from daq.errors import CheckError, InputError
+from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
 from daq.ledger.keys import PRIVATE_FILE, SigningKey
 from daq.ledger.reader import EARLIEST, LATEST, Reader, read_ledger
@@ -105,16 +104,11 @@ def command(
             raise InputError(f"{file}: this cannot be written. Name a file in a folder that exists.")
     with read_ledger(folder) as reader:
         display = {**reader.plant()[0].get("display", {}), **display}
-        tables = _tables(reader, path)
-        others = [
-            word
-            for one, table in tables.items()
-            if one != customer
-            for word in (one, table.get("title", one))
-        ]
+        tables = _customer_tables(reader, path)
+        others = _other_customers(tables, customer)
         statement = _statement(reader, tables, customer, month, others)
-        _tell_of_those_who_left(reader, {*tables, customer})
-        request = _request(reader, statement, number, accepted, others) if issue else None
+        _warn_of_former_customers(reader, {*tables, customer})
+        request = _issue_request(reader, statement, number, accepted, others) if issue else None
     if request:
         print(enter(folder, request, reason.strip() or "month end", user), file=sys.stderr)
         with read_ledger(folder) as reader:
@@ -130,6 +124,12 @@ def command(
         _write_proof(folder, statement, proof, others)
 
 
+def _other_customers(tables: Tables, customer: str) -> list[str]:
+    """Return the names and titles that must not appear in this customer's statement."""
+    others = {name: table.get("title", name) for name, table in tables.items() if name != customer}
+    return [word for name_and_title in others.items() for word in name_and_title]
+
+
 def _accepted(given: list[str], issue: bool) -> dict[str, str]:
     if given and not issue:
         raise InputError("--accept goes with --issue.")
@@ -140,7 +140,7 @@ def _accepted(given: list[str], issue: bool) -> dict[str, str]:
     return {item.strip(): why.strip() for item, _, why in pairs}
 
 
-def _request(
+def _issue_request(
     reader: Reader,
     statement: Statement,
     number: int | None,
@@ -166,16 +166,17 @@ def _request(
     return {"command": "issue", "statement": statement | {"number": number}, "accepted": reasons}
 
 
-def _tables(reader: Reader, path: Path) -> Tables:
+def _customer_tables(reader: Reader, path: Path) -> Tables:
     tables: Tables = (reader.plant()[0] if path.is_dir() else load_plant(path).document).get("customers", {})
     return tables
 
 
-def _tell_of_those_who_left(reader: Reader, present: Collection[str]) -> None:
+def _warn_of_former_customers(reader: Reader, present: Collection[str]) -> None:
     for name in left_with_changes(reader, present):
-        said = f'"{name}" is no longer in the plant file, but a month that it was billed for has changed.'
+        warning = f'"{name}" is no longer in the plant file, but a month that it was billed for has changed.'
         print(
-            printable(f"{said} A statement under that name, for a later month, carries it."), file=sys.stderr
+            printable(f"{warning} A statement under that name, for a later month, carries it."),
+            file=sys.stderr,
         )
 
 
@@ -185,7 +186,7 @@ def _statement(
     """Return the statement that was issued, or else a draft."""
     check_rows(reader, "month", EARLIEST, LATEST, KINDS_USED)
     own, month = issued(reader, name), (month or _last_month(reader)).strip()
-    for statement in (one for one in own if one["month"] == month):
+    if statement := next((one for one in own if one["month"] == month), None):
         return statement
     if name not in tables and not own:
         advice = did_you_mean(name, tables) or f' Add a table [customers.{name}] with accounts = ["…"].'
@@ -193,9 +194,9 @@ def _statement(
     terms = tables.get(name) or terms_after_leaving(own)
     customer = Terms.model_validate(terms)
     known = [account.name for account in reader.state.books.closed.accounts if account.kind != "psychrometer"]
-    for account in (one for one in customer.accounts if one not in known):
+    if unknown := [account for account in customer.accounts if account not in known]:
         raise InputError(
-            f'The ledger has no meter or balance "{account}" yet. Run or reload the plant file first.'
+            f'The ledger has no meter or balance "{unknown[0]}" yet. Run or reload the plant file first.'
         )
     span = read_month(reader, month, customer)
     first = min([span.start, *(one["span"][0] for one in months_to_look_at(reader, own, span))])
@@ -228,51 +229,10 @@ def _list(folder: Path, path: Path, as_json: bool) -> None:
     with read_ledger(folder) as reader:
         check_rows(reader, "month", EARLIEST, LATEST, KINDS_USED)
         listed = [{key: one[key] for key in keys} for one in issued(reader)]
-        _tell_of_those_who_left(reader, _tables(reader, path) if listed else ())
+        _warn_of_former_customers(reader, _customer_tables(reader, path) if listed else ())
     if as_json:
         print_json(listed)
         return
     rows = ([str(one[key] or "")[: 10 if key == "issued" else None] for key in keys] for one in listed)
     headings = ("no.", "customer", "month", "amount", "", "issued", "by")
     print(table(headings, rows, (0, 3)) if listed else "No statement has been issued.")
-
-
-def verify_file(path: Path, trusted: Collection[str] | None, heads: Collection[str], as_json: bool) -> None:
-    """Check a proof, and print what it proves."""
-    verdict = verify_proof(path, trusted)
-    statement = verdict.statement
-    if statement and any("".join(head.lower().split()) != statement["chain_head"] for head in heads):
-        verdict.problem = f"its statement has the chain head {statement['chain_head']}, not the one given"
-    if as_json:
-        print_json({"ok": verdict.problem is None, **vars(verdict)})
-    if verdict.problem or statement is None:
-        raise CheckError(printable(f"{path}: the proof does NOT verify: {verdict.problem}."))
-    if as_json:
-        return
-    print(
-        printable(
-            f"The proof verifies: statement {statement['number']}, {statement['title']}, {statement['month']}."
-        )
-    )
-    rows = (
-        [line["name"], key, f"{line[f'billable_{key}']:.3f}"]
-        for line in statement["lines"]
-        for key in line["quantities"]
-    )
-    print(f"\n{table(('account', 'quantity', 'billable'), rows, [2])}\n")
-    if statement["amount"]:
-        print(printable(f"Amount: {statement['amount']} {statement['currency'] or ''}"))
-    print(
-        f"Recomputed from the readings: {verdict.recomputed_cycles} cycles, {verdict.recomputed_hours} hourly records."
-    )
-    if verdict.hours_without_readings:
-        print(
-            f"NOT recomputed: {verdict.hours_without_readings} hourly records, whose readings are no longer kept."
-        )
-    if verdict.superseded:
-        print(
-            f"Older rules booked {len(verdict.superseded)} hours otherwise than today's would. --json has both."
-        )
-    print(
-        f"Signed by: {', '.join(verdict.keys)}{'' if trusted else ' (compare with the key you were given)'}"
-    )

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from daq.errors import InputError
 from daq.physics.air.humidity import Wick
 from daq.physics.air.saturation import Formula
-from daq.plant.units import parse_quantity
+from daq.plant.fields import given_value
 from daq.reports.psychrometric import Kind, Request, Span, as_csv, as_html, build_table
 
 
@@ -41,9 +40,9 @@ def command(
 ) -> None:
     """Print a psychrometric table by GOST R 8.811-2012, as CSV or as a page to print."""
     request = Request(
-        coefficient=_si(coefficient, "--coefficient", "coefficient per kelvin"),
-        pressure=_si(pressure, "--pressure", "pressure") / 100,
-        type_coefficient=_si(type_coefficient, "--type-coefficient", "coefficient per kelvin"),
+        coefficient=given_value("--coefficient", coefficient, "coefficient per kelvin"),
+        pressure=given_value("--pressure", pressure, "pressure") / 100,
+        type_coefficient=given_value("--type-coefficient", type_coefficient, "coefficient per kelvin"),
         wick=wick,
         formula=formula,
         enhancement=enhancement,
@@ -60,13 +59,6 @@ def command(
         sys.stdout.buffer.write(text.encode())
     else:  # a spreadsheet takes CSV as UTF-8 only after a byte-order mark
         output.write_text(text, encoding="utf-8" if html else "utf-8-sig")
-
-
-def _si(text: str, flag: str, dimension: str) -> float:
-    try:
-        return parse_quantity(text, dimension).si
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
 
 
 def _span(text: str | None, flag: str) -> Span | None:

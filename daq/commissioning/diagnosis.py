@@ -56,7 +56,9 @@ class Judged:
             return None
         if not self.likely:
             return "unlikely"
-        return "substituted" if self.reading.substituted else None if self.quality == "good" else self.quality
+        if self.reading.substituted:
+            return "substituted"
+        return None if self.quality == "good" else self.quality
 
     @property
     def likely(self) -> bool:
@@ -95,7 +97,7 @@ def is_misplaced(result: Judged) -> bool:
 
 
 def other_places(channel: Channel) -> Iterator[dict[str, int | str]]:
-    """Yield the changes of keys that undo the common slips in copying an address from a manual."""
+    """Yield the changes of keys that undo the common mistakes in copying an address from a manual."""
     if channel.address is None or channel.status or channel.table not in _FIRST_IN_MANUALS.values():
         return
     for address in (channel.address - 1, channel.address + 1):
@@ -110,20 +112,20 @@ def other_places(channel: Channel) -> Iterator[dict[str, int | str]]:
 def placement_remedies(result: Judged, others: Mapping[str, Judged]) -> list[str]:
     """Offer each change of keys that gives a likely value. Zeros prove nothing: unused registers hold them."""
     found = [
-        f"{_slip(change)}: {change} gives {other.value:.7g} {other.channel.unit}"
+        f"{_likely_mistake(change)}: {change} gives {other.value:.7g} {other.channel.unit}"
         for change, other in others.items()
         if other.likely and other.reading.value
     ]
+    if len(found) > 1:
+        found.append("only one of these can be right: compare with the device's display")
     if found:
-        return found + ["only one of these can be right: compare with the device's display"] * (
-            len(found) > 1
-        )
+        return found
     if result.code == Code.BAD:
         return ["check `address` and `table` against the device's manual. Addresses here count from 0"]
     return [_UNLIKELY]
 
 
-def _slip(change: str) -> str:
+def _likely_mistake(change: str) -> str:
     if change.startswith("order"):
         return "try another byte order"
     if change.startswith("address"):
@@ -131,7 +133,7 @@ def _slip(change: str) -> str:
     return "manuals number from 30001 and 40001" if "address" in change else "try the other table"
 
 
-def remedies(plant: Plant, result: Judged, everything: Iterable[Judged]) -> Iterator[str]:
+def remedies(plant: Plant, result: Judged, all_channels: Iterable[Judged]) -> Iterator[str]:
     """Yield what to try for a channel that gave no answer, unless its reason says so already."""
     if result.answered:
         if result.doubt == "unlikely":
@@ -153,19 +155,19 @@ def remedies(plant: Plant, result: Judged, everything: Iterable[Judged]) -> Iter
     elif failure.startswith("no answer") and isinstance(link, TextLines):
         yield f"check {wires} and `request`. If it sends freely, `poll` has to be its interval or more"
     elif failure.startswith("no answer") and isinstance(link, BusLink):
-        if any(other.answered and other.channel.link == channel.link for other in everything):
+        if any(other.answered and other.channel.link == channel.link for other in all_channels):
             yield "this link answers other requests, so check `unit_id`, and that unit's power and wires"
         else:
             checksum = ", `checksum`" * (link.protocol == "dcon")
             yield f"nothing on this link answers. Check `unit_id`, `protocol`{checksum}, {wires}, and A and B"
-        if isinstance(link, ModbusLink) and link.max_skip and len(_addresses(channel, everything)) > 1:
+        if isinstance(link, ModbusLink) and link.max_skip and len(_addresses(channel, all_channels)) > 1:
             yield "a device may ignore a request that covers a hole in its map. Try max_skip = 0"
 
 
-def _addresses(channel: Channel, everything: Iterable[Judged]) -> set[int]:
+def _addresses(channel: Channel, all_channels: Iterable[Judged]) -> set[int]:
     """Return where the channels of a channel's unit are read."""
     unit = channel.link, channel.unit_id
-    alike = [other.channel for other in everything if (other.channel.link, other.channel.unit_id) == unit]
+    alike = [other.channel for other in all_channels if (other.channel.link, other.channel.unit_id) == unit]
     return {place.address for each in alike for place in (*each.value_parts, *each.status)}
 
 
@@ -186,18 +188,18 @@ def link_remedies(plant: Plant, name: str, load: float) -> Iterator[str]:
 
 def guard_remedies(plant: Plant, name: str, load: float, cost: GuardCost) -> Iterator[str]:
     """Yield what to do where the guard against late replies costs a link more time than it has."""
-    direct = ""
+    gateway_advice = ""
     if getattr(plant.links[name], "gateway", False):
-        direct = ". If the device answers by itself, as a PLC does, set gateway = false"
+        gateway_advice = ". If the device answers by itself, as a PLC does, set gateway = false"
     if cost.load and load + cost.load > BUSY:
         yield (
             f"equal replies are asked for twice, so the polls need {load + cost.load:.0%} of the link's time. "
-            f"Give slow channels a longer `poll`{direct}"
+            f"Give slow channels a longer `poll`{gateway_advice}"
         )
     channels = [key for key, channel in plant.channels.items() if channel.link == name]
     if short := [key for key in channels if plant.poll_interval(key) + cost.hold > plant.max_age(key)]:
         needed = max(map(plant.poll_interval, short)) + cost.hold
         yield (
             f"one lost reply would make {short[0]}{f' and {len(short) - 1} more' * (len(short) > 1)} stale. "
-            f"Shorten `timeout`, or raise `max_age` above {needed:.3g} s{direct}"
+            f"Shorten `timeout`, or raise `max_age` above {needed:.3g} s{gateway_advice}"
         )

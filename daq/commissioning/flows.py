@@ -1,6 +1,5 @@
 """What each meter would compute from one set of readings, and what its uncertainty still lacks."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +9,7 @@ from daq.metering.blocks import Bytes, Readings
 from daq.metering.cycle import Cycle
 from daq.metering.state import CycleState
 from daq.metering.vocabulary import RATES, STATES, VALUE, flag_names
-from daq.physics.arrays import Floats
+from daq.physics.arrays import Floats, finite_or_none
 from daq.plant.accounts.inputs import ENERGY_COUNTERS
 from daq.plant.accounts.meters import Meter
 from daq.plant.model import Plant
@@ -39,7 +38,7 @@ def meters_now(plant: Plant, raw: Floats, codes: Bytes) -> dict[str, dict[str, A
         meters[name] = {
             "state": "counting" if counted else state,
             "flags": list(flag_names(int(results.flags[-1, column]))),
-            **{key: value if math.isfinite(value) and not counted else None for key, value in values.items()},
+            **{key: None if counted else finite_or_none(value) for key, value in values.items()},
             "doubted": linked and state in ("fault", "out_of_range"),
             "missing_accuracies": list(dict.fromkeys(_missing_accuracies(plant, name, meter))),
         }
@@ -65,6 +64,7 @@ def _of_channel(plant: Plant, name: str) -> Iterator[str]:
     if channel.accuracy is None:
         yield f"channels.{name}.accuracy"
     if channel.gauge and isinstance(atmosphere, str):
-        yield from [f"channels.{atmosphere}.accuracy"] * (plant.channels[atmosphere].accuracy is None)
+        if plant.channels[atmosphere].accuracy is None:
+            yield f"channels.{atmosphere}.accuracy"
     elif channel.gauge and plant.settings.barometric_accuracy is None:
         yield "plant.barometric_accuracy"

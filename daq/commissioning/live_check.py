@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import math
 from collections.abc import AsyncGenerator, AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from daq.commissioning.diagnosis import Judged, judge
 from daq.commissioning.flows import meters_now
 from daq.metering.inputs.codes import QUALITIES, reason_for
 from daq.metering.inputs.signals import Signals
+from daq.physics.arrays import finite_or_none
 from daq.plant.inputs.protocols.base import Link
 from daq.plant.inputs.protocols.dcon import DconBus
 from daq.plant.inputs.protocols.modbus import ModbusLink
@@ -25,7 +25,7 @@ from daq.service.polling import Polling, code_of
 from drivers.bus import Bus
 from drivers.modbus.values import ORDERS, decode
 
-PATIENCE = 120.0
+FIRST_READING_TIMEOUT = 120.0
 """The most seconds to wait for the slowest link."""
 MAX_SEARCHES = 20
 """For so many doubtful channels at most, other addresses are read too."""
@@ -59,7 +59,7 @@ class LiveReport:
 
 async def check_live(plant: Plant) -> LiveReport:
     """Read each linked channel, and say what to try where the result is bad or unlikely."""
-    whole, polling = plant, await _read(plant)
+    with_all_channels, polling = plant, await _read(plant)
     plant = replace(plant, channels={name: each for name, each in plant.channels.items() if each.link})
     found = judge(plant, polling.readings)
     modbus = {
@@ -77,11 +77,13 @@ async def check_live(plant: Plant) -> LiveReport:
             channels[name]["remedies"] = list(diagnosis.remedies(plant, result, found.values()))
     readings = polling.readings.values()
     raw, codes = np.array([each.value for each in readings]), np.array([code_of(each) for each in readings])
-    return LiveReport(_links(plant, polling), channels, meters_now(whole, raw, codes.astype(np.uint8)))
+    return LiveReport(
+        _links(plant, polling), channels, meters_now(with_all_channels, raw, codes.astype(np.uint8))
+    )
 
 
 async def watch_live(plant: Plant, interval: float) -> AsyncGenerator[LiveReport, None]:
-    """Keep polling, and yield what the cycle would take at each interval. Unlike a check, this minds age."""
+    """Keep polling, and yield what the cycle would take at each interval. Unlike in a check, an old reading is bad."""
     signals = Signals(plant)
     async with polling_of(plant) as polling:
         while True:
@@ -90,7 +92,7 @@ async def watch_live(plant: Plant, interval: float) -> AsyncGenerator[LiveReport
             channels = {
                 name: {
                     "link": channel.link,
-                    "value": _finite(float(values[0, i])),
+                    "value": finite_or_none(float(values[0, i])),
                     "unit": channel.unit,
                     "quality": QUALITIES[judged[0, i]],
                     "reason": reason_for(judged[0, i], reasons.get(i)),
@@ -107,10 +109,10 @@ def _links(plant: Plant, polling: Polling) -> dict[str, dict[str, Any]]:
     for name, link in links.items():
         driver = polling.drivers.get(name)
         load = driver.load() if driver else 0.0
-        told = (
+        logged = (
             [text for trouble in driver.health.troubles.values() for text in trouble.told] if driver else []
         )
-        shared = [text for text in (*told, link["last_error"] or "") if text.startswith("a second master")]
+        shared = [text for text in (*logged, link["last_error"] or "") if text.startswith("a second master")]
         link |= {
             "protocol": plant.links[name].protocol,
             "load_pct": round(100 * load, 1),
@@ -124,12 +126,12 @@ def _links(plant: Plant, polling: Polling) -> dict[str, dict[str, Any]]:
 
 
 @asynccontextmanager
-async def polling_of(plant: Plant, patience: float = PATIENCE) -> AsyncIterator[Polling]:
+async def polling_of(plant: Plant, timeout: float = FIRST_READING_TIMEOUT) -> AsyncIterator[Polling]:
     """Poll for the length of the block, which starts once every channel has answered or failed."""
     polling = Polling(plant)
     task = asyncio.create_task(polling.run())
     try:
-        await polling.settled(patience)
+        await polling.settled(timeout)
         yield polling
     finally:
         task.cancel()
@@ -178,18 +180,16 @@ def _described(result: Judged, link: Link) -> dict[str, Any]:
     raw = reading.raw.hex(" ", 2 if modbus else 1).upper() if binary else reading.raw.decode("latin-1")
     return {
         "link": result.channel.link,
-        "value": _finite(result.value),
+        "value": finite_or_none(result.value),
         "unit": result.channel.unit,
         "quality": result.quality,
         "reason": result.reason,
         "doubt": result.doubt,
         "raw": raw or None,
         "raw_is_hex": binary,
-        "decoded": _finite(reading.value),
-        "orders": {order: _finite(number) for order, number in _orders(result).items()} if modbus else {},
+        "decoded": finite_or_none(reading.value),
+        "orders": {order: finite_or_none(number) for order, number in _orders(result).items()}
+        if modbus
+        else {},
         "latency_ms": round(1000 * reading.latency, 2) if result.answered else None,
     }
-
-
-def _finite(number: float) -> float | None:
-    return number if math.isfinite(number) else None

@@ -12,6 +12,7 @@ from typing import Any
 
 from daq.commissioning.live_check import polling_of
 from daq.errors import CheckError, InputError
+from daq.physics.arrays import finite_or_none
 from daq.plant.fields import did_you_mean
 from daq.plant.inputs.channels import Channel
 from daq.plant.inputs.protocols.base import Link
@@ -25,7 +26,7 @@ from drivers.reading import Reading
 MAX_ADDRESSES = 1000
 _ONCE = 1e9
 """As an interval in seconds: no trial channel is polled a second time."""
-_PATIENCE = 3600.0
+_TIMEOUT = 3600.0
 
 
 def numbers_in(option: str, text: str, allowed: range) -> list[int]:
@@ -79,7 +80,7 @@ async def survey(plant: Plant, name: str, units: Sequence[int | str]) -> list[di
 
 
 def _plain(value: float | str | None) -> float | str | None:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return finite_or_none(value) if isinstance(value, float) else value
 
 
 async def scan_units(plant: Plant, name: str, units: list[int]) -> list[dict[str, Any]]:
@@ -143,7 +144,7 @@ async def _read(plant: Plant, name: str, trials: Mapping[int, Mapping[str, Any]]
         str(number): Channel.model_construct(link=name, unit="1", poll=_ONCE, **keys)
         for number, keys in trials.items()
     }
-    async with polling_of(replace(plant, channels=channels), _PATIENCE) as polling:
+    async with polling_of(replace(plant, channels=channels), _TIMEOUT) as polling:
         readings = {number: replace(polling.readings[str(number)]) for number in trials}
     # A unit that was not asked must not pass for one that is not there.
     for reading in readings.values():

@@ -22,7 +22,7 @@ _TOLERANCE = 1e-10
 _HALVINGS = 50
 
 
-def point_of(plant: Plant, name: str, given: Mapping[str, str], now: int) -> Point:
+def solve_point(plant: Plant, name: str, given: Mapping[str, str], now: int) -> Point:
     """Return the point at these inputs. A meter that measures Δp may be given a flow in its place."""
     meter = plant.meters.get(name)
     targets = [key for key in _TARGETS if key in given]
@@ -32,7 +32,7 @@ def point_of(plant: Plant, name: str, given: Mapping[str, str], now: int) -> Poi
         raise InputError(f"give only one of dp, {', '.join(_TARGETS)}: the others follow from it.")
     (target,) = targets
     dimension, key, factor = _TARGETS[target]
-    if target == "std_flow" and "scf" in given[target]:
+    if target == "std_flow" and "scf" in given[target].lower():
         dimension = "standard volume flow"
     wanted = given_value(target, given[target], dimension) * factor
     if wanted <= 0:

@@ -14,8 +14,8 @@ from pathlib import Path
 from daq.errors import CheckError
 
 _PR_SET_PDEATHSIG = 1
-_PATIENCE = 15.0
-_LOOK_EVERY = 0.02
+_STOP_TIMEOUT = 15.0
+_POLL_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Child:
 
     async def ended(self) -> None:
         while self.process.poll() is None:
-            await asyncio.sleep(_LOOK_EVERY)
+            await asyncio.sleep(_POLL_SECONDS)
 
     def failure(self, what: str) -> CheckError:
-        said = self.log.read_text(errors="replace").splitlines()[-10:]
-        return CheckError("\n".join([f"{what} ended with status {self.process.returncode}.", *said]))
+        last_lines = self.log.read_text(errors="replace").splitlines()[-10:]
+        return CheckError("\n".join([f"{what} ended with status {self.process.returncode}.", *last_lines]))
 
 
 @asynccontextmanager
@@ -58,7 +58,7 @@ async def child(log: Path, *words: str | Path) -> AsyncIterator[Child]:
     finally:
         process.terminate()
         try:
-            await asyncio.wait_for(running.ended(), _PATIENCE)
+            await asyncio.wait_for(running.ended(), _STOP_TIMEOUT)
         except TimeoutError:
             pass
         finally:

@@ -28,7 +28,7 @@ from daq.simulator.wires import LOOPBACK, on_tcp, on_terminal, reserved_port
 PLANT_FILE = "plant.toml"
 _SOURCE = Path(__file__).with_name("boiler_house.toml")
 _USUAL_PORTS = {"web": 8080, "opcua": 4840, "plc": 0, "dcs": 0}
-_LOOK_EVERY = 0.1
+_POLL_SECONDS = 0.1
 _GERG2008 = {
     "gas_analysis": 'properties = "gerg2008"\ncomposition = '
     '{ methane = "methane", ethane = "ethane", propane = 0.7, nitrogen = "nitrogen", carbon_dioxide = 0.3 }',
@@ -63,7 +63,7 @@ class Demo:
         while _last_cycle(self.plant) <= self.shown:
             if self.daemon.process.poll() is not None:
                 raise self.daemon.failure("The daemon")
-            await asyncio.sleep(_LOOK_EVERY)
+            await asyncio.sleep(_POLL_SECONDS)
         with read_ledger(self.plant.data_dir) as reader:
             latest = reader.latest()
             assert latest

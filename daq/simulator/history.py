@@ -6,7 +6,7 @@ import numpy as np
 
 from daq.plant.model import Plant
 from daq.simulator.process import DAY, HOUR, MINUTE, BoilerHouse
-from daq.simulator.transmitters import on_the_wire
+from daq.simulator.transmitters import wire_rows
 
 _STEP = 10
 _FINE = 15 * MINUTE
@@ -20,7 +20,7 @@ def write_history(house: BoilerHouse, plant: Plant, path: Path) -> None:
     before = before[(before > _OUTAGE_BEFORE) | (before < _OUTAGE_BEFORE - _OUTAGE_LASTS)]
     times = np.floor(house.start) - before
     sensed = house.values(times)
-    rows = np.array([on_the_wire(channel, sensed[name]) for name, channel in plant.channels.items()]).T
+    rows = wire_rows(plant.channels, sensed)
     stamps = np.datetime_as_string(times.astype("datetime64[s]"), timezone="UTC")
     line = "%s" + ",%.4f" * len(plant.channels) + "\n"
     with path.open("w", encoding="utf-8") as file:

@@ -17,7 +17,7 @@ from daq.plant.load import plant_from_document
 from daq.plant.model import Plant
 from daq.service.operations import carry_out
 from daq.simulator.process import DAY, HOUR, BoilerHouse
-from daq.simulator.transmitters import on_the_wire
+from daq.simulator.transmitters import wire_rows
 
 _ISSUED_FOR = "dairy"
 _FAULTS = (("steam_t", 9 * 24 + 3, 5), ("heater_dp", 17 * 24 + 8, 3))
@@ -35,9 +35,7 @@ def book_past_month(house: BoilerHouse, plant: Plant) -> None:
     sensed = house.values(times / SECOND)
     for name, hour, lasts in _FAULTS:
         sensed[name][hour : hour + lasts] = np.nan
-    raw = np.array([on_the_wire(channel, sensed[name]) for name, channel in plant.channels.items()]).T.round(
-        4
-    )
+    raw = wire_rows(plant.channels, sensed).round(4)
     readings = Readings(times, None, raw, np.isnan(raw) * np.uint8(Code.MISSING))
     author = Author("demo", "the simulated past")
     with write_ledger(plant.data_dir, start) as writer, writer.transaction():

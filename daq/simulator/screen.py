@@ -6,7 +6,7 @@ from typing import Any
 from daq.reports.terminal import Status, status_text
 
 # Each table's heading, and the columns that it gives up in turn.
-_SPARE = {
+_OPTIONAL_COLUMNS = {
     "now": ("temperature_c", "flow_uncertainty_pct", "pressure_mpa", "std_flow_m3_h"),
     "totals": ("substituted_std_volume_m3", "substituted_mass_kg", "substituted_energy_mj", "std_volume_m3"),
     "psychrometer": ("vapour_pressure_hpa", "wet_bulb_c", "dew_point_c"),
@@ -16,7 +16,7 @@ _SPARE = {
 def fitted(status: Status, display: Mapping[str, str], footer: Sequence[str], width: int, height: int) -> str:
     """Return the fullest status that fits, with `footer` under it. A line that is cut says so."""
     narrow = dict(status)
-    for heading, keys in _SPARE.items():
+    for heading, keys in _OPTIONAL_COLUMNS.items():
         for key in keys:
             tables = status_text(narrow | {"channels": {}, "links": {}}, display).split("\n\n")
             if all(

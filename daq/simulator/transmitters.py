@@ -25,6 +25,11 @@ def on_the_wire(channel: Channel, sensed: Floats) -> Floats:
     return (value - channel.offset) / channel.scale
 
 
+def wire_rows(channels: Mapping[str, Channel], sensed: Mapping[str, Floats]) -> Floats:
+    """Return `on_the_wire` with a row for each time and a column for each channel."""
+    return np.array([on_the_wire(channel, sensed[name]) for name, channel in channels.items()]).T
+
+
 class Transmitters:
     """The channels of one link, as they read at present."""
 

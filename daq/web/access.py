@@ -1,10 +1,9 @@
-"""Who may ask: passwords and sessions, the Host header, where a request comes from, and TLS."""
+"""Who may ask: passwords and sessions, the Host header, and where a request comes from."""
 
 import asyncio
 import hmac
 import logging
 import secrets
-import ssl
 import time
 from base64 import b64decode
 from collections.abc import Callable, Hashable, Mapping
@@ -44,7 +43,7 @@ class Access:
         self._users: dict[str, User] = {}
         self._known: dict[bytes, User] = {}
         """By a keyed digest of the name and the password. A program sends both with every request."""
-        self._edition: Hashable = None
+        self._reload_mark: Hashable = None
         self._fault: str | None = None
         self._loading, self._hashing, self._waiting = asyncio.Lock(), asyncio.Lock(), 0
         self._wrong: dict[str, int] = {}
@@ -55,21 +54,21 @@ class Access:
         """The pages ask for the password themselves, so their files, which hold no data, need none."""
         return self._settings.users_file is not None
 
-    async def load(self, edition: Hashable) -> None:
+    async def load(self, reload_mark: Hashable) -> None:
         """Read the passwords. A session ends if anything about its user has changed."""
         self._users, single = await asyncio.to_thread(self._read)
         self._known = {digest: user for digest, user in self._known.items() if self._is_listed(user)} | single
         self._sessions.keep(lambda user: self._is_listed(user) or user in single.values())
-        self._edition = edition
+        self._reload_mark = reload_mark
 
-    async def follow(self, edition: Hashable) -> None:
+    async def reload_if_changed(self, reload_mark: Hashable) -> None:
         """Load again after a reload. While that fails nobody is let in, since it may have been meant to bar someone."""
         async with self._loading:
-            if edition == self._edition:
+            if reload_mark == self._reload_mark:
                 return
             fault = None
             try:
-                await self.load(edition)
+                await self.load(reload_mark)
             except InputError as error:
                 fault = str(error)
             if fault != self._fault:
@@ -170,14 +169,10 @@ class Access:
                     return
                 user = self._users.get(name)
                 stored = user.password if user else passwords.unmatchable()
-                if (
-                    await asyncio.to_thread(passwords.matches, password, stored)
-                    and user
-                    and self._is_listed(user)
-                ):
-                    self._known = {key: one for key, one in self._known.items() if one != user} | {
-                        digest: user
-                    }
+                matches = await asyncio.to_thread(passwords.matches, password, stored)
+                if matches and user and self._is_listed(user):
+                    self._known = {key: other for key, other in self._known.items() if other != user}
+                    self._known[digest] = user
         finally:
             self._waiting -= 1
 
@@ -210,20 +205,3 @@ def _is_ours(host: str, names: set[str]) -> bool:
     except ValueError:
         return not host or name.lower() in names
     return True
-
-
-def tls_context(settings: WebServer, folder: Path) -> ssl.SSLContext | None:
-    if settings.certificate is None or settings.private_key is None:
-        return None
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(folder / settings.certificate, folder / settings.private_key, password="")
-    except ssl.SSLError:
-        raise InputError(
-            "web.certificate: this and web.private_key must be a matching pair in PEM, with no passphrase."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"web.certificate: this or web.private_key cannot be read: {error.strerror}."
-        ) from None
-    return context

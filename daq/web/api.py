@@ -13,7 +13,7 @@ from daq.metering.vocabulary import KINDS
 from daq.plant.accounts.inputs import counter_name
 from daq.reports import MEDIA_TYPES, Report, render
 from daq.reports.doubts import with_doubts
-from daq.web.channels import described, inputs_of
+from daq.web.channels import described
 from daq.web.faults import alarm_counts, summary
 from daq.web.query import DAY, Query
 from daq.web.reply import RefusalError, Reply, json_reply
@@ -128,8 +128,8 @@ def _with_inputs(site: Site, name: str) -> list[str]:
     if (plant := site.model(name)) is None:
         return [name]
     balance = plant.balances.get(name)
-    members = (*balance.supply, *balance.returns)[:_MOST_MEMBERS] if balance else ()
-    inputs = inputs_of(plant, name)
+    members = balance.members[:_MOST_MEMBERS] if balance else ()
+    inputs = plant.channels_of(name)
     return list(
         dict.fromkeys([name, *(counter_name(name, key) for key in inputs), *inputs.values(), *members])
     )

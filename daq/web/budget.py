@@ -43,7 +43,7 @@ def _of_balance(balance: Balance, live: Mapping[str, Any], meters: Mapping[str, 
             "flow": share(meters[name], flow, "flow_uncertainty_pct"),
             "energy": share(meters[name], power, "energy_uncertainty_pct"),
         }
-        for name in (*balance.supply, *balance.returns)
+        for name in balance.members
         if name in meters
     ]
     return {"terms": terms, **{key: live[key] for key in UNCERTAINTIES}}

@@ -6,7 +6,6 @@ from typing import Any
 
 from daq.metering.vocabulary import KINDS
 from daq.plant.fields import Names
-from daq.plant.model import Plant
 from daq.web.sources.source import Site
 
 Entry = dict[str, Any]
@@ -33,20 +32,6 @@ def description_of(site: Site, table: str, name: str) -> str | None:
     return text if isinstance(text, str) else None
 
 
-def inputs_of(plant: Plant, name: str) -> dict[str, str]:
-    """Return the channels that an account is computed from, by the keys that name them."""
-    sources: dict[str, object] = {}
-    if meter := plant.meters.get(name):
-        sources = {**meter.inputs, "dp_low": meter.dp_low}
-    elif psychrometer := plant.psychrometers.get(name):
-        sources = dict(psychrometer.inputs)
-    elif balance := plant.balances.get(name):
-        sources = {"cold_water": balance.cold_water}
-    if any(map(plant.is_gauge, sources.values())):
-        sources["barometric"] = plant.settings.barometric
-    return {key: source for key, source in sources.items() if isinstance(source, str)}
-
-
 def described(site: Site, entries: Iterable[Entry]) -> list[Entry]:
     """Add to entries of the status's channels."""
     tables, raw = site.tables, site.raw()
@@ -64,18 +49,17 @@ def described(site: Site, entries: Iterable[Entry]) -> list[Entry]:
             return None
         return "gauge" if names.is_gauge(name) else unit.reference or roles.get(name)
 
-    return [
-        entry
-        | {
+    def details(name: str) -> Entry:
+        channel = written.get(name, {})
+        return {
             "description": description_of(site, "channels", name),
             "reference": reference(name),
-            "link": written.get(name, {}).get("link"),
-            "place": _place(written.get(name, {})),
-            "signal": _signal(written.get(name, {}), raw.get(name)),
+            "link": channel.get("link"),
+            "place": _place(channel),
+            "signal": _signal(channel, raw.get(name)),
         }
-        for entry in entries
-        for name in [entry["name"]]
-    ]
+
+    return [entry | details(entry["name"]) for entry in entries]
 
 
 def _place(channel: Mapping[str, Any]) -> list[tuple[str, object]]:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from daq.metering.blocks import SECOND
+from daq.plant.display import printable
 from daq.plant.fields import MAX_NAME, did_you_mean
 from daq.plant.units import parse_quantity
 from daq.web.dates import recorded_moment
@@ -25,7 +26,7 @@ class Query:
             if key not in allowed:
                 advice = did_you_mean(key, allowed) or f" There are: {', '.join(allowed) or 'none'}."
                 raise RefusalError(400, f"{key[:MAX_NAME]}: unknown parameter.{advice}")
-            if len(text) > MAX_NAME or not text.replace("\xa0", " ").isprintable():
+            if len(text) > MAX_NAME or printable(text) != text:
                 raise RefusalError(400, f"{key}: give {MAX_NAME} printable characters at most.")
 
     @cached_property

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
+INTERNAL_ERROR = "An internal error. The server's log has the details."
 _AT_ONCE = 100
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 

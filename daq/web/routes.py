@@ -8,7 +8,7 @@ from daq.errors import InputError
 from daq.web import api, views
 from daq.web.metrics import metrics
 from daq.web.query import Query
-from daq.web.reply import RefusalError, Reply
+from daq.web.reply import INTERNAL_ERROR, RefusalError, Reply
 from daq.web.sources.for_customer import CustomerSource
 from daq.web.sources.source import Source
 
@@ -73,4 +73,4 @@ def _answer(source: Source, path: str, parameters: Sequence[tuple[str, str]]) ->
         return RefusalError(503, str(error)).reply
     except Exception:
         log.exception("%s could not be answered", path)
-        return RefusalError(500, "An internal error. The server's log has the details.").reply
+        return RefusalError(500, INTERNAL_ERROR).reply

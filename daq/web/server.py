@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import json
 import logging
+import ssl
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from functools import partial
@@ -13,7 +14,7 @@ from aiohttp import web
 
 from daq.errors import InputError
 from daq.plant.outputs.web import WebServer
-from daq.web.access import ANYONE, Access, tls_context
+from daq.web.access import ANYONE, Access
 from daq.web.logins.actions import ACTIONS, act
 from daq.web.reply import RefusalError, Reply, json_reply
 from daq.web.routes import ROUTES, answer
@@ -41,7 +42,7 @@ _HEADERS = {
     "Server": "flowdaq",
 }
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_UNHEARD = logging.Logger(__name__, logging.CRITICAL)
+_SILENT_LOG = logging.Logger(__name__, logging.CRITICAL)
 """For aiohttp, which would log a traceback for every malformed request."""
 
 
@@ -54,8 +55,8 @@ async def serve(
 ) -> None:
     """Serve until cancelled. Relative paths in `settings` start from `folder`. `report` is as for Access."""
     access = Access(settings, folder, report)
-    await access.load(source.edition())
-    tls, files = await asyncio.to_thread(lambda: (tls_context(settings, folder), _static_files()))
+    await access.load(source.reload_mark())
+    tls, files = await asyncio.to_thread(lambda: (_tls_context(settings, folder), _static_files()))
     async with AsyncExitStack() as stack:
         server = _Server(source, access, files)
         stack.push_async_callback(server.close)
@@ -76,7 +77,7 @@ class _Server(web.Server):
     def __init__(self, source: Source, access: Access, files: dict[str, Reply]) -> None:
         super().__init__(
             self._handle,
-            logger=_UNHEARD,
+            logger=_SILENT_LOG,
             access_log=None,
             keepalive_timeout=IDLE_SECONDS,
             max_line_size=_LONGEST_LINE,
@@ -94,7 +95,7 @@ class _Server(web.Server):
         self._next_turn = 0.0
 
     def connection_made(self, handler: web.RequestHandler, transport: asyncio.Transport) -> None:
-        """Make room by dropping the quietest, so that stalled clients lock nobody out."""
+        """Make room by dropping the connection that has been idle longest, so that stalled clients lock nobody out."""
         super().connection_made(handler, transport)
         self._open[handler] = transport
         if len(self._open) > MOST_CONNECTIONS:
@@ -141,7 +142,7 @@ class _Server(web.Server):
 
     async def _reply(self, request: web.BaseRequest) -> Reply:
         headers, path = request.headers, request.path
-        await self._access.follow(self._source.edition())
+        await self._access.reload_if_changed(self._source.reload_mark())
         if request.method == "POST" and path in ACTIONS:
             return await act(request, self._access, self._source)
         user = (
@@ -157,8 +158,8 @@ class _Server(web.Server):
             unchanged = headers.get("If-None-Match") == file.headers["ETag"]
             return Reply(b"", file.media_type, 304, file.headers) if unchanged else file
         source = self._source
-        share = source.share(user.customer or "") if user.role == "customer" else None
-        source = source if share is None else CustomerSource(source, share)
+        scope = source.scope(user.customer or "") if user.role == "customer" else None
+        source = source if scope is None else CustomerSource(source, scope)
         if path == "/healthz":
             trouble = source.trouble()
             return json_reply({"healthy": not trouble, "reason": trouble}, 503 if trouble else 200)
@@ -166,7 +167,7 @@ class _Server(web.Server):
             raise RefusalError(404, "There is no such address. The pages start at /.")
         asked = path, tuple(request.query.items())
         job = partial(answer, source, *asked)
-        reply = await self._lanes[ROUTES[path].lane].run((share, asked), source.version(), job)
+        reply = await self._lanes[ROUTES[path].lane].run((scope, asked), source.version(), job)
         if path != "/view/start" or reply.status != 200:
             return reply
         # A lane shares its replies between users, so who asks is added here.
@@ -194,6 +195,23 @@ async def _send(request: web.BaseRequest, reply: Reply) -> web.StreamResponse:
     if request.transport:
         request.transport.abort()
     raise ConnectionResetError
+
+
+def _tls_context(settings: WebServer, folder: Path) -> ssl.SSLContext | None:
+    if settings.certificate is None or settings.private_key is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(folder / settings.certificate, folder / settings.private_key, password="")
+    except ssl.SSLError:
+        raise InputError(
+            "web.certificate: this and web.private_key must be a matching pair in PEM, with no passphrase."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"web.certificate: this or web.private_key cannot be read: {error.strerror}."
+        ) from None
+    return context
 
 
 def _static_files() -> dict[str, Reply]:

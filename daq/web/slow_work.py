@@ -1,4 +1,4 @@
-"""Work that is too long for the event loop, rationed so that the cycle keeps its share of the processor."""
+"""Work that is too long for the event loop, limited so that the cycle keeps its share of the processor."""
 
 import asyncio
 import time

@@ -9,9 +9,9 @@ import numpy as np
 
 from daq.metering.periods.records import Record
 from daq.metering.vocabulary import RATES, SECONDS, STATES, UNCERTAINTIES, VALUE_KEYS, State
-from daq.physics.arrays import Bools, Floats
+from daq.physics.arrays import Bools, Floats, finite_or_none
 
-_BY_WEIGHT = (
+_ABNORMAL_STATES = (
     State.DOWN,
     State.FAULT,
     State.SUBSTITUTED,
@@ -20,6 +20,11 @@ _BY_WEIGHT = (
     State.OUT_OF_RANGE,
 )
 _LEAST_SECONDS = 1e-3
+
+
+def value_keys(kind: str) -> tuple[str, ...]:
+    """Return the values that the trend of a channel, or of a kind of account, has."""
+    return ("value",) if kind == "channel" else VALUE_KEYS[kind]
 
 
 class Peaks(NamedTuple):
@@ -44,13 +49,13 @@ class Trend:
     """(T, 2): the start and end of the time that each point accounts for."""
     seconds: Floats
     """(T, len(STATES)): how much of that was in each state."""
-    unseen: Bools
+    gap_before: Bools
     """(T,): nothing is known of some time between this point and the one before."""
 
     def plain(self, peaks: Peaks | None = None) -> dict[str, Any]:
         """Return JSON values. A break in a line is a null, at a time of its own between two points."""
         sampled = self.basis in ("sample", "mean")
-        gaps = self.unseen | (sampled & (self.seconds[:, State.DOWN] > _LEAST_SECONDS))
+        gaps = self.gap_before | (sampled & (self.seconds[:, State.DOWN] > _LEAST_SECONDS))
         faults = gaps | (sampled & (self.seconds[:, State.FAULT] > _LEAST_SECONDS))
         after = np.flatnonzero(faults[1:]) + 1
 
@@ -81,7 +86,7 @@ class Trend:
 
     def _abnormal(self) -> Iterator[dict[str, Any]]:
         """Yield each run of points that has time in one abnormal state, and how much."""
-        for state in _BY_WEIGHT:
+        for state in _ABNORMAL_STATES:
             spent = self.seconds[:, state]
             edges = np.flatnonzero(np.diff(np.pad(spent > _LEAST_SECONDS, 1)))
             for first, beyond in edges.reshape(-1, 2):
@@ -94,18 +99,18 @@ class Trend:
 
 
 def _plain(values: Floats) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]
+    return [finite_or_none(value) for value in values.tolist()]
 
 
 def trend_of_totals(
-    basis: str, times: Floats, values: Mapping[str, Floats], marks: Floats, unseen: Bools
+    basis: str, times: Floats, values: Mapping[str, Floats], marks: Floats, gap_before: Bools
 ) -> Trend:
     """Take the time in each state from the differences of running totals, which miss nothing between points.
 
     A row of `marks` is a time and the seconds in each state until then: first at the start, then after each point.
     """
     spans = np.column_stack([marks[:-1, 0], marks[1:, 0]])
-    return Trend(basis, times, values, spans, np.nan_to_num(np.diff(marks[:, 1:], axis=0)), unseen)
+    return Trend(basis, times, values, spans, np.nan_to_num(np.diff(marks[:, 1:], axis=0)), gap_before)
 
 
 def trend_of_records(kind: str, records: Sequence[Record], now: float) -> Trend:
@@ -119,8 +124,8 @@ def trend_of_records(kind: str, records: Sequence[Record], now: float) -> Trend:
 
     values = {key: column(key) for key in VALUE_KEYS[kind] if key in records[0]}
     seconds = np.nan_to_num(np.column_stack([column(key) for key in SECONDS]))
-    unseen = np.concatenate([[False], spans[1:, 0] > spans[:-1, 1]])
-    return Trend(records[0]["period"], spans.mean(axis=1), values, spans, seconds, unseen)
+    gap_before = np.concatenate([[False], spans[1:, 0] > spans[:-1, 1]])
+    return Trend(records[0]["period"], spans.mean(axis=1), values, spans, seconds, gap_before)
 
 
 def _span(record: Record) -> list[float]:

@@ -10,7 +10,7 @@ from daq.plant.accounts.elements import describe_element
 from daq.plant.display import ShownUnits
 from daq.plant.model import Plant
 from daq.web.budget import budget
-from daq.web.channels import described, description_of, inputs_of
+from daq.web.channels import described, description_of
 from daq.web.faults import alarm_counts, is_down, level_of, summary
 from daq.web.query import Query
 from daq.web.reply import RefusalError, Reply, json_reply
@@ -217,6 +217,6 @@ def _definition(site: Site, plant: Plant, name: str) -> Entry:
             if member in status["meters"]
         ]
         parts["member_count"] = len(roles)
-    inputs = ((key, one) for key, one in inputs_of(plant, name).items() if one in status["channels"])
+    inputs = ((key, one) for key, one in plant.channels_of(name).items() if one in status["channels"])
     parts["inputs"] = described(site, ({"input": key, **_entry(site, "channel", one)} for key, one in inputs))
     return parts

@@ -67,7 +67,7 @@ class _Transmitter(Device):
     _identity: Identity
     _dynamic_by_code: bool
     """The dynamic variables can be read by command 9, which gives each its own status."""
-    _offered: str
+    _variables_text: str
     _more_status: bool
 
     def __init__(self, driver: HartDriver, address: Address) -> None:
@@ -84,9 +84,9 @@ class _Transmitter(Device):
             await self._identify()
         values = await self._values(names)
         if missing := [name for name in names if name not in values]:
-            self._offered = self._offered or await self._offer()
+            self._variables_text = self._variables_text or await self._describe_variables()
             values |= {
-                name: absent(f"the device has no variable {name}. {self._offered}") for name in missing
+                name: absent(f"the device has no variable {name}. {self._variables_text}") for name in missing
             }
         self._known_on = self._driver.line
         return values
@@ -115,7 +115,7 @@ class _Transmitter(Device):
         elif wanted and (found := identity.address.hex().upper()) != wanted:
             raise RefusedError(f'{{unit}} has serial_number = "{found}", not "{wanted}"')
         self._identity, self._dynamic_by_code = identity, identity.revision >= 7
-        self._offered, self._more_status = "", identity.revision >= 6
+        self._variables_text, self._more_status = "", identity.revision >= 6
 
     async def _values(self, names: Sequence[str]) -> dict[str, Measured]:
         """Return those of the variables that the device has, each with all that is said against it."""
@@ -129,7 +129,7 @@ class _Transmitter(Device):
             reply = await self._command(commands.READ_DYNAMIC)
             for name, value in commands.dynamic_variables(reply.data).items():
                 if name == CURRENT or not self._dynamic_by_code:
-                    values[name] = self._judged(name, value, reply, has_own_status=False)
+                    values[name] = self._with_status(name, value, reply, has_own_status=False)
         coded = [name for name in names if name.isdigit()]
         for start in range(0, len(coded), _SLOTS):
             values |= await self._by_code({name: int(name) for name in coded[start : start + _SLOTS]})
@@ -152,12 +152,12 @@ class _Transmitter(Device):
             return values
         found = commands.device_variables(reply.data)
         return {
-            name: self._judged(name, found[code], reply, has_own_status=True)
+            name: self._with_status(name, found[code], reply, has_own_status=True)
             for name, code in codes.items()
             if code in found
         }
 
-    def _judged(self, name: str, value: Measured, reply: _Reply, has_own_status: bool) -> Measured:
+    def _with_status(self, name: str, value: Measured, reply: _Reply, has_own_status: bool) -> Measured:
         self._more_status |= bool(reply.status & commands.MORE_STATUS)
         stale = [uncertain("the device has not updated the value")] * (reply.code == _NOT_UPDATED)
         doubts = (*commands.status_doubts(reply.status, name, has_own_status), *value.doubts, *stale)
@@ -175,7 +175,7 @@ class _Transmitter(Device):
                 return commands.additional_doubts(data, self._identity.revision)
         raise NoReplyError("a damaged reply from {unit}: its status keeps changing size", silent=False)
 
-    async def _offer(self) -> str:
+    async def _describe_variables(self) -> str:
         found = commands.dynamic_variables((await self._command(commands.READ_DYNAMIC)).data)
         names = ", ".join(f'"{name}" ({value.unit.name})' for name, value in found.items())
         last = self._identity.last_variable

@@ -70,7 +70,7 @@ class ModemLine(HartLine):
             reply = None
             for frame in ours(heard):
                 if frame.kind == REQUEST:
-                    break  # What follows is the answer to a rival.
+                    break  # What follows is the answer to a second master.
                 if _answers(frame, request) and fits(frame.data):
                     reply = frame.data
             return reply

@@ -104,7 +104,7 @@ class _Meter(Device):
 
     async def _acknowledged(self, request: bytes) -> None:
         def find(heard: bytes) -> bool | None:
-            return (heard.rstrip(b"\0\xff").endswith(frames.ACK) and not _has_rival(heard)) or None
+            return (heard.rstrip(b"\0\xff").endswith(frames.ACK) and not _has_second_master(heard)) or None
 
         await self._driver.line.ask(request, frames.LONGEST, find, _explain)
 
@@ -182,12 +182,12 @@ def _doubts(readout: Sequence[Telegram], is_total: bool) -> Iterator[Doubt]:
                 yield uncertain(f"the meter's error flags are {measured.value:.0f}: see its manual")
 
 
-def _has_rival(heard: bytes) -> bool:
+def _has_second_master(heard: bytes) -> bool:
     return any(frame.from_master for frame in frames.frames_in(heard))
 
 
 def _explain(heard: bytes) -> str:
-    if _has_rival(heard):
+    if _has_second_master(heard):
         return "a second master disturbs the requests to {unit}. An M-Bus can have only one"
     if frames.frames_in(heard):
         return "no answer from {unit}, but a late one or one to a second master"

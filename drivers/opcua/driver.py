@@ -23,7 +23,7 @@ from drivers.opcua.session import OpcUaSettings, Session
 _SLOW = 0.4
 """A read is slow after so many seconds, or after twice what its batch usually takes."""
 _STEP = 0.1
-_LINGER = 10.0
+_IDLE_SECONDS = 10.0
 """The seconds for which the second session is kept without work."""
 
 
@@ -37,17 +37,17 @@ class OpcUaDriver(Driver):
         self._by_name = sorted(
             points, key=lambda point: (str(point.node.namespace), str(point.node.identifier))
         )
-        self._usual = dict.fromkeys(self._batches, 0.0)
+        self._usual_seconds = dict.fromkeys(self._batches, 0.0)
         self._aside: dict[NodePoint, float] = {}
         """With the time at which each is next read."""
         self._overdue = self._timed_out = False
-        self._help_wanted = asyncio.Event()
+        self._second_session_needed = asyncio.Event()
 
     def load(self) -> float:
-        return sum(took / interval for interval, took in self._usual.items())
+        return sum(took / interval for interval, took in self._usual_seconds.items())
 
     async def run(self) -> None:
-        tasks = [asyncio.create_task(super().run()), asyncio.create_task(self._keep_helping())]
+        tasks = [asyncio.create_task(super().run()), asyncio.create_task(self._run_second_session())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -87,62 +87,62 @@ class OpcUaDriver(Driver):
                 due[interval] = next_poll(due[interval], interval, monotonic())
 
     async def _poll_batch(self, lane: Lane, interval: float) -> None:
-        start, patience = monotonic(), max(_SLOW, 2 * self._usual[interval])
-        timer = asyncio.get_running_loop().call_later(patience, self._ask_for_help)
+        start, overdue_after = monotonic(), max(_SLOW, 2 * self._usual_seconds[interval])
+        timer = asyncio.get_running_loop().call_later(overdue_after, self._mark_overdue)
         try:
             failed = await lane.poll([point for point in self._batches[interval] if point not in self._aside])
         finally:
             timer.cancel()
         self._overdue = self._timed_out = False
         took = monotonic() - start
-        if failed and took > patience:
+        if failed and took > overdue_after:
             self._aside |= dict.fromkeys(failed, monotonic())
-            self._help_wanted.set()
+            self._second_session_needed.set()
         else:
-            self._usual[interval] = took
+            self._usual_seconds[interval] = took
 
-    def _ask_for_help(self) -> None:
+    def _mark_overdue(self) -> None:
         self._overdue = True
-        self._help_wanted.set()
+        self._second_session_needed.set()
 
-    async def _keep_helping(self) -> None:
+    async def _run_second_session(self) -> None:
         while True:
-            await self._help_wanted.wait()
+            await self._second_session_needed.wait()
             try:
                 async with self._lane() as lane:
-                    await self._help(lane)
+                    await self._read_on_second_session(lane)
             except TimeoutError:
                 await asyncio.sleep(_STEP)
             except LinkError:
                 self._aside.clear()  # The server may have no second session to give, and all must be read.
-                self._help_wanted.clear()
+                self._second_session_needed.clear()
                 await asyncio.sleep(self.max_backoff)
 
-    async def _help(self, lane: Lane) -> None:
+    async def _read_on_second_session(self, lane: Lane) -> None:
         used = monotonic()
-        while self._overdue or self._aside or monotonic() - used < min(_LINGER, lane.session.max_idle):
-            next_up = min(self._aside, key=self._aside.__getitem__, default=None)
+        while self._overdue or self._aside or monotonic() - used < min(_IDLE_SECONDS, lane.session.max_idle):
+            next_due = min(self._aside, key=self._aside.__getitem__, default=None)
             if self._overdue:
-                await self._stand_in(lane)
-            elif next_up and self._aside[next_up] <= monotonic():
+                await self._read_singly(lane)
+            elif next_due and self._aside[next_due] <= monotonic():
                 start = monotonic()
-                if not await self._try(lane, next_up):
-                    await self._rest(monotonic() - start)
+                if not await self._read_one(lane, next_due):
+                    await self._pause(monotonic() - start)
             elif self._aside and monotonic() - used > lane.session.max_idle:
                 await lane.poll([])
             else:
                 await asyncio.sleep(_STEP)
                 continue
             used = monotonic()
-        self._help_wanted.clear()
+        self._second_session_needed.clear()
 
-    async def _rest(self, seconds: float) -> None:
+    async def _pause(self, seconds: float) -> None:
         """Leave the server to the batches, in case it serves one request at a time."""
         until = monotonic() + seconds
         while monotonic() < until and not self._overdue:
             await asyncio.sleep(_STEP)
 
-    async def _stand_in(self, lane: Lane) -> None:
+    async def _read_singly(self, lane: Lane) -> None:
         """While a batch is overdue, find the quick nodes and keep them read."""
         untried = self._likeliest_last(set(self._by_name))
         quick: list[NodePoint] = []
@@ -151,11 +151,11 @@ class OpcUaDriver(Driver):
             if due := [p for p in quick if monotonic() - max(read, p.reading.time) >= p.interval]:
                 read = monotonic()
                 await lane.poll(due)
-                if monotonic() - read > max(_SLOW, 2 * max(self._usual.values())):
+                if monotonic() - read > max(_SLOW, 2 * max(self._usual_seconds.values())):
                     return  # Another device has failed, so what was quick has to be tried anew.
             if not untried:
                 await asyncio.sleep(_STEP)
-            elif await self._try(lane, point := untried.pop()):
+            elif await self._read_one(lane, point := untried.pop()):
                 quick.append(point)
             else:
                 untried = self._likeliest_last(set(untried))
@@ -171,7 +171,7 @@ class OpcUaDriver(Driver):
         places = [i for i, point in enumerate(self._by_name) if point in points and point not in self._aside]
         return [self._by_name[place] for place in sorted(places, key=distance)]
 
-    async def _try(self, lane: Lane, point: NodePoint) -> bool:
+    async def _read_one(self, lane: Lane, point: NodePoint) -> bool:
         """Read one node, set it aside or take it back, and say whether it was quick."""
         start = monotonic()
         try:
@@ -181,7 +181,7 @@ class OpcUaDriver(Driver):
             point.reading.failure = f"no answer from the server on link {self.name}"
             raise
         took = monotonic() - start
-        quick = took <= (_SLOW if failed else max(_SLOW, 2 * self._usual[point.interval]))
+        quick = took <= (_SLOW if failed else max(_SLOW, 2 * self._usual_seconds[point.interval]))
         if quick:
             self._aside.pop(point, None)
         elif failed or self._timed_out or point in self._aside:

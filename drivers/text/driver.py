@@ -17,7 +17,7 @@ _LINE_GAP = 0.05
 """After this much silence on a port that was just opened, or before a request, no line is under way."""
 _REOPEN_AFTER = 3
 """The silent rounds after which the port is opened anew, since it can go mute with no error."""
-_MOST_PATIENT = 96
+_MOST_SILENT_ROUNDS = 96
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class TextDriver(Driver):
         self._gap = _LINE_GAP + 10 * settings.port.character_time
         self._asked = 0.0
         self._last_line = ""
-        self._patience = _REOPEN_AFTER
+        self._allowed_silent_rounds = _REOPEN_AFTER
         self._unanswered: set[TextPoint] = set()
         self._answered = asyncio.Event()
 
@@ -92,10 +92,12 @@ class TextDriver(Driver):
                     await self._watch(listener)
                 rounds, silent = rounds + 1, 0 if self.health.answers > answers else silent + 1
                 if rounds == 1 and not silent:
-                    self._patience = _REOPEN_AFTER
-                if silent >= self._patience:
+                    self._allowed_silent_rounds = _REOPEN_AFTER
+                if silent >= self._allowed_silent_rounds:
                     if not settings.request:  # It may only be slow, and a closed port would miss its line.
-                        self._patience = min(2 * self._patience, _MOST_PATIENT)
+                        self._allowed_silent_rounds = min(
+                            2 * self._allowed_silent_rounds, _MOST_SILENT_ROUNDS
+                        )
                     return
         raise LinkError(f"the connection to {settings.port} was lost")
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from daq.commissioning.sizing import point_of
+from daq.commissioning.sizing import solve_point
 from daq.errors import InputError
 from tests.support.cycles import STEAM, STEAM_FLOW, moment, plant_of
 from tests.support.daemons import write_plant
@@ -11,7 +11,7 @@ from tests.support.processes import daq_json
 
 def solved(text=STEAM, **given):
     given |= {"pressure": "1 MPa", "temperature": "250 degC"}
-    return point_of(plant_of(text), "steam", given, moment("2025-03-03T00:00Z"))
+    return solve_point(plant_of(text), "steam", given, moment("2025-03-03T00:00Z"))
 
 
 def test_the_flow_of_the_reference_point_gives_its_dp(tmp_path):
@@ -30,6 +30,7 @@ def test_a_power_serves_too_and_a_dp_beyond_the_standard_is_flagged():
     [
         ({"mass_flow": "500 t/h"}, "no dp gives .* The most is"),
         ({"std_flow": "5 m3/h"}, "has no std_flow_m3_h"),
+        ({"std_flow": "5 SCFM"}, "has no std_flow_m3_h"),
         ({"mass_flow": "0 t/h"}, "above 0"),
         ({"mass_flow": "5 kPa"}, "mass_flow: "),
         ({"mass_flow": "5 t/h", "dp": "5 kPa"}, "only one of"),

@@ -12,10 +12,11 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from daq.errors import CheckError, InputError
+from daq.plant.display import printable
 from daq.plant.fields import MAX_NAME, did_you_mean
 from daq.plant.units import parse_quantity
 from daq.web.access import Access
-from daq.web.reply import RefusalError, Reply, json_reply
+from daq.web.reply import INTERNAL_ERROR, RefusalError, Reply, json_reply
 from daq.web.sources.source import Source
 
 log = logging.getLogger(__name__)
@@ -65,7 +66,7 @@ async def act(request: web.BaseRequest, access: Access, source: Source) -> Reply
     if not source.takes_requests:
         raise RefusalError(403, "This server only reads. Use the pages of the plant's own daemon.")
     fields = await _fields(request, action)
-    if not all(text.replace("\xa0", " ").isprintable() for text in fields.values()):
+    if any(printable(text) != text for text in fields.values()):
         raise RefusalError(400, "Give printable text, on one line.")
     asked = {**action.request(fields), "reason": fields.get("reason", "")}
     try:
@@ -77,7 +78,7 @@ async def act(request: web.BaseRequest, access: Access, source: Source) -> Reply
         raise RefusalError(503, f"The daemon could not do it: {error}") from None
     except Exception:
         log.exception("%s could not be carried out", request.path)
-        raise RefusalError(500, "An internal error. The server's log has the details.") from None
+        raise RefusalError(500, INTERNAL_ERROR) from None
 
 
 async def _fields(request: web.BaseRequest, action: Action) -> Fields:

@@ -16,7 +16,7 @@ class Sessions:
         """By token, each with the time of its last use. The one unused longest comes first."""
 
     def begin(self, user: User) -> str:
-        own = [token for token, (its, _) in self._open.items() if its.name == user.name]
+        own = [token for token, (owner, _) in self._open.items() if owner.name == user.name]
         if len(own) >= MOST_OF_A_USER:
             self.end(own[0])
         token = secrets.token_urlsafe(32)

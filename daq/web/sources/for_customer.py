@@ -20,7 +20,17 @@ from daq.plant.model import Plant
 from daq.reports import Report
 from daq.reports.methods import Method
 from daq.web.reply import RefusalError
-from daq.web.sources.source import Alarm, Names, Share, Site, Source, Status, alarm_events, with_members
+from daq.web.sources.source import (
+    Alarm,
+    CustomerScope,
+    Names,
+    Site,
+    Source,
+    Status,
+    alarm_events,
+    no_such_account,
+    with_members,
+)
 from daq.web.trend import Peaks, Trend
 
 _HIDDEN = "…"
@@ -36,14 +46,14 @@ _OF_SIGNALS = ("link", "device", "channel", "frozen", "jump")
 class CustomerSource:
     takes_requests = False
 
-    def __init__(self, source: Source, share: Share) -> None:
-        self._source, self._share, self.threads = source, share, source.threads
+    def __init__(self, source: Source, scope: CustomerScope) -> None:
+        self._source, self._scope, self.threads = source, scope, source.threads
 
-    def edition(self) -> Hashable:
-        return self._source.edition()
+    def reload_mark(self) -> Hashable:
+        return self._source.reload_mark()
 
-    def share(self, customer: str) -> Share:
-        return self._share
+    def scope(self, customer: str) -> CustomerScope:
+        return self._scope
 
     async def ask(self, request: dict[str, Any], user: str) -> str:
         raise RefusalError(403, "Only an operator may do this.")
@@ -55,10 +65,10 @@ class CustomerSource:
         return self._source.trouble() and _TROUBLE
 
     def plants(self) -> list[str]:
-        return [plant for plant in self._source.plants() if plant == self._share.plant]
+        return [plant for plant in self._source.plants() if plant == self._scope.plant]
 
     def site(self, plant: str) -> Site:
-        return _CustomerSite(self._source.site(self._share.plant), self._share.accounts)
+        return _CustomerSite(self._source.site(self._scope.plant), self._scope.accounts)
 
 
 class _CustomerSite:
@@ -176,7 +186,7 @@ class _CustomerSite:
 
     def _check(self, kind: str, name: str) -> None:
         if kind not in KINDS or name not in self._own:
-            raise RefusalError(404, f'name: there is no meter, balance or psychrometer "{name}".')
+            raise no_such_account(name)
 
     def _own_alarms(self, alarm: Alarm) -> list[Alarm]:
         """Return an alarm for each own account that this one bears on. A limit is the supplier's own affair."""

@@ -22,12 +22,12 @@ from daq.plant.settings import Settings
 from daq.reports import Report, methods_of
 from daq.web.reply import RefusalError
 from daq.web.sources.influxql import NEWEST, RECENT, Row, Store, aggregated, extremes
-from daq.web.sources.source import Alarm, Names, Outline, Share, Site, Status
+from daq.web.sources.source import Alarm, CustomerScope, Names, Outline, Site, Status
 from daq.web.trend import Peaks, Trend
 
 _SETTLED = 2 * SECOND
 """A cycle younger than this may be only partly stored, unless another has followed it."""
-_LEAST_PATIENCE = 10.0
+_LEAST_ALLOWED_DELAY = 10.0
 _HEALTH_SECONDS = 10.0
 """How often a daemon writes its `ledger` point, whatever its `every`."""
 _MOST_EVENTS = 2000
@@ -38,25 +38,25 @@ _LONGEST = {"hour": 2 * HOUR, "day": 50 * HOUR, "month": 33 * 24 * HOUR}
 
 
 class InfluxSource:
-    """What it reads stands for a second."""
+    """What it reads is cached for a second."""
 
     threads = 4
     takes_requests = False
 
     def __init__(self, store: Store, document: Mapping[str, Any] | None = None) -> None:
         """`document` is the plant file that says which accounts each customer has."""
-        self._store, self._document, self._edition = store, document or {}, 0
+        self._store, self._document, self._reload_mark = store, document or {}, 0
         self._read: tuple[Hashable, dict[str, InfluxSite]] = None, {}
         self._stopped: tuple[float, list[Row]] = -_SEARCH_SECONDS, []
 
     def reload(self, document: Mapping[str, Any]) -> None:
-        self._document, self._edition = document, self._edition + 1
+        self._document, self._reload_mark = document, self._reload_mark + 1
 
-    def edition(self) -> Hashable:
-        return self._edition
+    def reload_mark(self) -> Hashable:
+        return self._reload_mark
 
-    def share(self, customer: str) -> Share:
-        return Share.of(self._document, customer)
+    def scope(self, customer: str) -> CustomerScope:
+        return CustomerScope.of(self._document, customer)
 
     async def ask(self, request: dict[str, Any], user: str) -> str:
         raise InputError("The dashboard only reads.")
@@ -97,10 +97,10 @@ class InfluxSite:
 
     def __init__(self, store: Store, definition: Row) -> None:
         self._store, self._defined = store, definition["time"]
-        self._ours = {"plant": definition["plant"]}
+        self._plant_tag = {"plant": definition["plant"]}
         self._document = json.loads(definition["document"])
         self._every = float(definition.get("every_s") or 0)
-        self._writes_once = bool(definition.get("version"))
+        self._has_record_measurements = bool(definition.get("version"))
         """The daemon of an earlier release writes only `period` and `event`."""
 
     @cached_property
@@ -110,26 +110,26 @@ class InfluxSite:
             {key: written[key] for key in ("cycle", "max_gap") if key in written}
         )
         calendar, display = Calendar.of(self._document), self._document["display"]
-        return Outline(self._ours["plant"], calendar, timing.cycle, timing.longest_interval, display)
+        return Outline(self._plant_tag["plant"], calendar, timing.cycle, timing.longest_interval, display)
 
     @cached_property
     def time(self) -> int:
         kind, name = next(iter(self._accounts), ("channel", None))
         what = f'"{"quality" if kind == "channel" else "state"}" FROM {kind}'
-        rows = self._store.newest(what, {**self._ours, "name": name}, 2, 0, _horizon())
+        rows = self._store.newest(what, {**self._plant_tag, "name": name}, 2, 0, _horizon())
         times: list[int] = [row["time"] for row in rows] or [self._health.get("time") or self._defined]
         return times[0] if _now() - times[0] > _SETTLED else times[-1]
 
     @property
     def trouble(self) -> str | None:
-        age, patience = (_now() - self.time) / SECOND, max(3 * self.outline.cycle, _LEAST_PATIENCE)
-        if age < -patience:
+        age, allowed_delay = (_now() - self.time) / SECOND, max(3 * self.outline.cycle, _LEAST_ALLOWED_DELAY)
+        if age < -allowed_delay:
             return f"the plant's clock is {-age:.0f} s ahead of this machine's"
-        if age > self._every + patience:
+        if age > self._every + allowed_delay:
             return f"InfluxDB has no cycle from the last {age:.0f} s"
-        if age > _HEALTH_SECONDS + patience:  # a long `every` must not hide a plant that has stopped
+        if age > _HEALTH_SECONDS + allowed_delay:  # a long `every` must not hide a plant that has stopped
             silence = (_now() - self._health.get("time", self.time)) / SECOND
-            if silence > _HEALTH_SECONDS + patience:
+            if silence > _HEALTH_SECONDS + allowed_delay:
                 return f"InfluxDB has nothing from the last {min(age, silence):.0f} s"
         return None
 
@@ -172,7 +172,7 @@ class InfluxSite:
     def alarms(self) -> list[Alarm]:
         """They are written with each `ledger` point, and in between when they change."""
         since = min(self._health.get("time", self.time), self.time) - HOUR
-        rows = self._store.newest("* FROM alarms", self._ours, 1, since, _horizon())
+        rows = self._store.newest("* FROM alarms", self._plant_tag, 1, since, _horizon())
         listed = {alarm["name"]: alarm for row in rows for alarm in json.loads(row["list"])}
         counts = Group(list(listed.values())).counts._asdict()
         if rows and any(rows[0][key] != count for key, count in counts.items()):
@@ -183,13 +183,13 @@ class InfluxSite:
 
     @cached_property
     def tables(self) -> Mapping[str, Any]:
-        return _tables(self._store, self._ours["plant"], self._defined)
+        return _tables(self._store, self._plant_tag["plant"], self._defined)
 
     def raw(self) -> Mapping[str, float]:
         return {}
 
     def model(self, name: str) -> Plant | None:
-        tests = {**self._ours, "name": name, "kind": list(KINDS)}
+        tests = {**self._plant_tag, "name": name, "kind": list(KINDS)}
         rows = self._store.select(
             "document, plant_hash FROM definition", tests, self._defined, self._defined + 1
         )
@@ -204,8 +204,8 @@ class InfluxSite:
         return self.records(length, self.time, self.time + 1, names) if names else []
 
     def records(self, length: Length, start: int, end: int, names: Names) -> list[Record]:
-        tests, earliest = {**self._ours, "name": names}, max(start - _LONGEST[length], 0)
-        if self._writes_once:
+        tests, earliest = {**self._plant_tag, "name": names}, max(start - _LONGEST[length], 0)
+        if self._has_record_measurements:
             rows = self._closed(length, tests, earliest, end)
             closed = {(row["kind"], row["name"], row["start"], row["repeat"]) for row in rows}
             rows += [
@@ -263,7 +263,7 @@ class InfluxSite:
             )
             for row in self._store.select(
                 "document FROM definition",
-                {**self._ours, "plant_hash": digest, "name": names},
+                {**self._plant_tag, "plant_hash": digest, "name": names},
                 end=_horizon(),
                 rest=f'GROUP BY "name", kind {NEWEST} 1',
             )
@@ -292,12 +292,12 @@ class InfluxSite:
 
     def samples(self, kind: str, name: str, start: int, end: int, points: int) -> Trend:
         max_gap = max(self.outline.max_gap, 2 * self._every)
-        return aggregated(self._store, kind, {**self._ours, "name": name}, (start, end, points), max_gap)
+        return aggregated(self._store, kind, {**self._plant_tag, "name": name}, (start, end, points), max_gap)
 
     def peaks(self, kind: str, name: str, start: int, end: int, points: int) -> Peaks | None:
         if end - start > self.longest_sampled:
             return None
-        return extremes(self._store, kind, {**self._ours, "name": name}, (start, end, points))
+        return extremes(self._store, kind, {**self._plant_tag, "name": name}, (start, end, points))
 
     def events(
         self, start: int, end: int, kinds: Collection[str], name: str | None, last: int
@@ -314,13 +314,13 @@ class InfluxSite:
 
     @property
     def _changes(self) -> str:
-        return "change" if self._writes_once else "event"
+        return "change" if self._has_record_measurements else "event"
 
     def _events(
         self, measurement: str, start: int, end: int, tests: dict[str, Any], last: int
     ) -> dict[tuple[int, int], Event]:
         """Return events by time and `seq`, the oldest first. After a restore, a `seq` is used again."""
-        rows = self._store.newest(f"* FROM {measurement}", {**self._ours, **tests}, last, start, end)
+        rows = self._store.newest(f"* FROM {measurement}", {**self._plant_tag, **tests}, last, start, end)
         return {
             (row["time"], row["seq"]): Event(
                 row["time"],
@@ -334,13 +334,13 @@ class InfluxSite:
     @cached_property
     def _accounts(self) -> list[tuple[str, str]]:
         """The kind and name of each account, in the order of the plant file."""
-        what, tests = '"position", "name", kind FROM definition', {**self._ours, "kind": list(KINDS)}
+        what, tests = '"position", "name", kind FROM definition', {**self._plant_tag, "kind": list(KINDS)}
         rows = self._store.select(what, tests, self._defined, self._defined + 1)
         return [(row["kind"], row["name"]) for row in sorted(rows, key=lambda row: row["position"])]
 
     @cached_property
     def _health(self) -> Row:
-        return next(iter(self._store.newest("* FROM ledger", self._ours, 1, 0, _horizon())), {})
+        return next(iter(self._store.newest("* FROM ledger", self._plant_tag, 1, 0, _horizon())), {})
 
     def _links(self) -> dict[str, Row]:
         return {
@@ -356,7 +356,7 @@ class InfluxSite:
     def _at(self, measurement: str, moment: int) -> dict[str, Row]:
         return {
             row["name"]: row
-            for row in self._store.select(f"* FROM {measurement}", self._ours, moment, moment + 1)
+            for row in self._store.select(f"* FROM {measurement}", self._plant_tag, moment, moment + 1)
         }
 
 
@@ -372,8 +372,8 @@ def _tables(store: Store, plant: str, defined: int) -> dict[str, Any]:
 
 def _alarm(row: Row) -> Alarm:
     keys = ("name", "kind", "subject", "active", "acknowledged", "since", "priority", "message")
-    unsure = {key: row.get(key) or None for key in ("cleared", "shelved_until", "acknowledged_by")}
-    return {**{key: row[key] for key in keys}, **unsure, "accounts": [], "facts": {}}
+    optional = {key: row.get(key) or None for key in ("cleared", "shelved_until", "acknowledged_by")}
+    return {**{key: row[key] for key in keys}, **optional, "accounts": [], "facts": {}}
 
 
 def _now() -> int:
@@ -381,7 +381,7 @@ def _now() -> int:
 
 
 def _horizon() -> int:
-    """What a clock wrote while it was far ahead must not pass for the newest until that day comes."""
+    """Return the latest time that a query covers. Points from a clock that was far ahead are left out."""
     return _now() + 24 * HOUR
 
 

@@ -32,8 +32,8 @@ from daq.physics.arrays import Floats
 from daq.plant.model import Plant
 from daq.reports import Report, report_from_ledger
 from daq.web.reply import RefusalError
-from daq.web.sources.source import Alarm, Names, Outline, Share, Site, Status
-from daq.web.trend import Peaks, Trend, trend_of_totals
+from daq.web.sources.source import Alarm, CustomerScope, Names, Outline, Site, Status
+from daq.web.trend import Peaks, Trend, trend_of_totals, value_keys
 
 PEAK_SECONDS = 5.0
 """How long one request may unpack samples. The next goes on from there."""
@@ -49,11 +49,11 @@ class LedgerSource:
         self._changes = 0
         self.takes_requests = feed.ask is not None
 
-    def edition(self) -> Hashable:
+    def reload_mark(self) -> Hashable:
         return self._feed.plant
 
-    def share(self, customer: str) -> Share:
-        return Share.of(self._feed.plant.document, customer)
+    def scope(self, customer: str) -> CustomerScope:
+        return CustomerScope.of(self._feed.plant.document, customer)
 
     async def ask(self, request: dict[str, Any], user: str) -> str:
         assert self._feed.ask is not None
@@ -144,7 +144,7 @@ class LedgerSite:
         return [each.plain(self.outline.calendar.timezone) for each in logged]
 
     def samples(self, kind: str, name: str, start: int, end: int, points: int) -> Trend:
-        keys = ("value",) if kind == "channel" else VALUE_KEYS[kind]
+        keys = value_keys(kind)
         with read_ledger(self._feed.folder) as reader:
             parts = [
                 _columns(results, kind, name) for results in history.trend(reader, start, end, points, [name])
@@ -155,16 +155,16 @@ class LedgerSite:
         values, seconds = dict(zip(keys, columns.T, strict=True)), totals[:, TIMES]
         counted = np.diff(seconds.sum(axis=1))
         counted = np.where(np.isnan(counted), np.diff(cycles) * self.outline.cycle, counted)
-        unseen = np.concatenate([[False], np.diff(times) - counted > self.outline.max_gap])[: len(times)]
+        gap_before = np.concatenate([[False], np.diff(times) - counted > self.outline.max_gap])[: len(times)]
         if kind == "channel":
             seconds = seconds * (np.arange(len(STATES)) == State.DOWN)
         elif kind != "psychrometer":
             values |= _mean_rates(values, totals, cycles)
         marks = np.column_stack([times, seconds])
-        return trend_of_totals("sample", times, values, np.vstack([marks[:1], marks]), unseen)
+        return trend_of_totals("sample", times, values, np.vstack([marks[:1], marks]), gap_before)
 
     def peaks(self, kind: str, name: str, start: int, end: int, points: int) -> Peaks | None:
-        keys = ("value",) if kind == "channel" else VALUE_KEYS[kind]
+        keys = value_keys(kind)
         with read_ledger(self._feed.folder) as reader:
             found = trends.extremes(
                 reader, start, end, name, None if kind == "channel" else keys, PEAK_SECONDS

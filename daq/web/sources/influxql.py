@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from daq.metering.blocks import HOUR, SECOND
-from daq.metering.vocabulary import SECONDS, VALUE_KEYS
+from daq.metering.vocabulary import SECONDS
 from daq.outputs.influxdb.connection import Connection, InfluxError, TooWideError
 from daq.outputs.influxdb.line_protocol import literal, name_of
 from daq.physics.arrays import Floats
 from daq.web.reply import RefusalError
-from daq.web.trend import Peaks, Trend, trend_of_totals
+from daq.web.trend import Peaks, Trend, trend_of_totals, value_keys
 
 Row = dict[str, Any]
 Tests = Mapping[str, str | Collection[str] | int | None]
@@ -43,8 +43,8 @@ class Store:
         """Return the rows of SELECT `what` WHERE … `rest`, with times in microseconds.
 
         `tests` gives the value, or the values, that a key must have, or its least number. None or no value lets
-        any pass. If the range
-        has to be cut, at multiples of `grain`, `rest` applies to each piece, and the earliest piece comes first.
+        any pass. If the range has to be cut, at multiples of `grain`, `rest` applies to each piece, and the
+        earliest piece comes first.
         """
         pieces = list(self._pieces(what, tests, start, end, rest, grain))
         return [row for rows in reversed(pieces) for row in rows]
@@ -113,7 +113,7 @@ def _cut(low: int, high: int) -> int:
 def aggregated(store: Store, kind: str, series: Tests, asked: tuple[int, int, int], max_gap: float) -> Trend:
     """Have the store take the mean of each step. `asked` is the start, the end and the number of steps."""
     (start, end, _), step = asked, _step(*asked)
-    keys = ("value",) if kind == "channel" else VALUE_KEYS[kind]
+    keys = value_keys(kind)
     totals = [f"max({key}) AS {key}" for key in SECONDS]
     counts = ['count("value") AS usable', "count(quality) AS cycles"]
     what = ", ".join(
@@ -129,18 +129,18 @@ def aggregated(store: Store, kind: str, series: Tests, asked: tuple[int, int, in
     )
     rows = rows if first else []
     times = np.clip(_column(rows, "time") + step / 2, start, end) / SECOND
-    unseen = np.diff(times, prepend=times[:1]) - step / SECOND > max_gap
-    unseen |= _column(rows, "usable") < _column(rows, "cycles")
+    gap_before = np.diff(times, prepend=times[:1]) - step / SECOND > max_gap
+    gap_before |= _column(rows, "usable") < _column(rows, "cycles")
     marks = np.column_stack([_column(first + rows, key) for key in ("time", *SECONDS)])
     marks[1:, 0] = np.minimum(marks[1:, 0] + step, end)
     marks[:, 0] /= SECOND
-    return trend_of_totals("mean", times, {key: _column(rows, key) for key in keys}, marks, unseen)
+    return trend_of_totals("mean", times, {key: _column(rows, key) for key in keys}, marks, gap_before)
 
 
 def extremes(store: Store, kind: str, series: Tests, asked: tuple[int, int, int]) -> Peaks:
     """Have the store take the least and the greatest of the same steps."""
     (start, end, _), step = asked, _step(*asked)
-    keys = ("value",) if kind == "channel" else VALUE_KEYS[kind]
+    keys = value_keys(kind)
     what = ", ".join(f'{pick}("{key}") AS "{pick}_{key}"' for pick in ("min", "max") for key in keys)
     rest = f"GROUP BY time({step // 1000:d}ms) fill(none)"
     rows = store.select(f"{what} FROM {kind}", series, start, end, rest, step)

@@ -23,14 +23,14 @@ ALARM_EVENTS = ("alarm_on", "alarm_off", "alarm_ack", "alarm_shelved", "alarm_un
 _MOST_ALARM_EVENTS = 2000
 
 
-class Share(NamedTuple):
+class CustomerScope(NamedTuple):
     """What one customer may see."""
 
     plant: str
     accounts: frozenset[str]
 
     @classmethod
-    def of(cls, document: Mapping[str, Any], customer: str) -> "Share":
+    def of(cls, document: Mapping[str, Any], customer: str) -> "CustomerScope":
         """Read it off a plant file. A customer that is not there has nothing."""
         accounts = document.get("customers", {}).get(customer, {}).get("accounts", ())
         return cls(
@@ -109,10 +109,10 @@ class Source(Protocol):
     takes_requests: bool
     """There is a daemon to `ask`."""
 
-    def edition(self) -> Hashable:
+    def reload_mark(self) -> Hashable:
         """Return something that changes with each reload."""
 
-    def share(self, customer: str) -> Share: ...
+    def scope(self, customer: str) -> CustomerScope: ...
 
     async def ask(self, request: dict[str, Any], user: str) -> str:
         """Have the daemon carry out a request. It raises InputError to refuse."""
@@ -154,4 +154,8 @@ def kind_of(site: Site, name: str) -> str:
     for kind, table in KINDS.items():
         if name in site.status[table]:
             return kind
-    raise RefusalError(404, f'name: there is no meter, balance or psychrometer "{name}".')
+    raise no_such_account(name)
+
+
+def no_such_account(name: str) -> RefusalError:
+    return RefusalError(404, f'name: there is no meter, balance or psychrometer "{name}".')

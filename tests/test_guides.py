@@ -86,7 +86,8 @@ def test_replacing_a_transmitter_and_a_shift(tmp_path):
             wait_for_status(plant, lambda status: status["meters"]["steam"]["state"] == "normal")
 
             correcting = section(TRANSMITTER, "## 5.")
-            write_plant(tmp_path, with_additions(plant.read_text(), correcting), "corrected.toml")
+            corrected = tmp_path / "corrected.toml"
+            corrected.write_text(with_additions(corrected.read_text(), correcting))
             assert "channels.steam_p.scale" in follow(correcting, tmp_path)
 
             plant.write_text(plant.read_text().replace("range = [1, 400]", "range = [1, 2]"))
@@ -95,6 +96,18 @@ def test_replacing_a_transmitter_and_a_shift(tmp_path):
             follow(section("shift.md"), tmp_path)
             shelved = run_json("audit", "log", plant, "--kind", "alarm_shelved")
             assert [event["name"] for event in shelved] == ["channel.steam_t"]
+
+
+def test_a_shut_line_loses_no_time_while_its_transmitter_is_unplugged(tmp_path):
+    with steam_line(tmp_path) as plant:
+        plant.write_text(plant.read_text().replace("address = 4\n", "address = 40001\n"))
+        with daemon(plant):
+            wait_for_status(plant, lambda status: status["channels"]["steam_t"]["quality"] == "good")
+            follow(section(TRANSMITTER, "**If the line is shut", "## 2."), tmp_path)
+            before = wait_for_cycles(plant, 2)["meters"]["steam"]
+            after = wait_for_cycles(plant, 1)["meters"]["steam"]
+    assert after["seconds_fault"] == before["seconds_fault"]
+    assert (after["state"], after["mass_kg"], after["substituted_mass_kg"]) == ("substituted", 0, 0)
 
 
 @pytest.mark.parametrize("entered", ["before the new meter is read", "afterwards"])

@@ -32,6 +32,8 @@ class Latest:
     alarms: Sequence[Mapping[str, Any]] = ()
     """Those that are active, unacknowledged or shelved, as JSON values, the most urgent first. It is the same
     object for as long as the daemon's list does not change."""
+    earlier: Sequence[Results] = ()
+    """From the daemon: the cycles before it that were in the same commit."""
 
     @property
     def cycle(self) -> int:

@@ -56,8 +56,21 @@ class _Kept(Generic[T]):
 
 PLANTS: _Kept[Plant] = _Kept(4)
 """By the hash of the plant file's row in the book."""
-COMPUTED: _Kept[Computed] = _Kept(6)
+COMMITTED: _Kept[Computed] = _Kept(4)
 """By that, followed by the hash of the journal's entry. The daemon puts its own cycles here, for its outputs."""
+RECOMPUTED: _Kept[Computed] = _Kept(3)
+"""The same for readers. New cycles do not push these out, so a backlog goes on from where its last batch ended."""
+_CYCLES: _Kept[Cycle] = _Kept(2)
+
+
+def cycle_of(plant: Plant) -> Cycle:
+    """Return the plant's cycle. It holds no state and takes long to lay out, so the daemon and its readers share it."""
+    key = b"%d" % id(plant)  # a cycle holds its plant, so no other has this id meanwhile
+    return _CYCLES.get(key) or _CYCLES.put(key, Cycle(plant))
+
+
+def _known(key: bytes) -> Computed | None:
+    return COMMITTED.get(key) or RECOMPUTED.get(key)
 
 
 def plant_of(reader: "Reader", seq: int) -> Plant:
@@ -126,7 +139,7 @@ def computed_after(reader: "Reader", cycle: int) -> Iterator[Computed]:
 
     So the figures are those that were published, to the last bit.
     """
-    cycle_for = lru_cache(maxsize=1)(lambda seq: Cycle(plant_of(reader, seq)))
+    cycle_for = lru_cache(maxsize=1)(lambda seq: cycle_of(plant_of(reader, seq)))
     row_hash = lru_cache(maxsize=1)(reader.plant_row_hash)
 
     def entries_after(start: int) -> Iterator[tuple[Entry, bytes]]:
@@ -146,14 +159,14 @@ def computed_after(reader: "Reader", cycle: int) -> Iterator[Computed]:
         for entry, key in entries_after(state.cycle):
             if entry.last_cycle > end:
                 break
-            state = (COMPUTED.get(key) or compute(state, entry)).state
+            state = (_known(key) or compute(state, entry)).state
         return state
 
     last: Computed | None = None
     for entry, key in entries_after(cycle - 1):
-        found = COMPUTED.get(key)
+        found = _known(key)
         if entry.last_cycle > cycle:
-            found = found or COMPUTED.put(
+            found = found or RECOMPUTED.put(
                 key, compute(last.state if last else state_at(entry.first_cycle - 1), entry)
             )
             yield found
@@ -166,7 +179,7 @@ def last_computed(reader: "Reader") -> Computed | None:
         return None
     checked = list(Series(reader.db, "journal").checked(reader.seal.series["journal"], reader.saved_cycle))
     hashes = {seq: reader.plant_row_hash(seq) for seq in {entry.plant for entry, _ in checked}}
-    known = [entry.first_cycle - 1 for entry, digest in checked if COMPUTED.get(hashes[entry.plant] + digest)]
+    known = [entry.first_cycle - 1 for entry, digest in checked if _known(hashes[entry.plant] + digest)]
     last = None
     for last in computed_after(reader, max([reader.saved_cycle, *known])):  # noqa: B007 (the last is wanted)
         pass

@@ -212,7 +212,7 @@ class Writer:
         self._extend("journal", results, plant, codec.encode_readings(readings))
         if len(results.cycles) <= SAMPLE_EVERY:
             key = Reader(self.db).plant_row_hash(plant) + self.seal.series["journal"].head
-            recompute.COMPUTED.put(key, recompute.Computed(results, step.state))
+            recompute.COMMITTED.put(key, recompute.Computed(results, step.state))
         self.take_up(results, plant)
         if self._save_due and self.seal.series["recent"].anchor != self.seal.series["recent"].head:
             self._trim_recent(forwarding)
@@ -249,7 +249,8 @@ class Writer:
         self.store_part("health", json.dumps(health, separators=(",", ":")).encode())
 
     def set_cursor(self, cursor: Cursor, output: str = INFLUXDB) -> None:
-        self.db.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?, ?)", (output, *cursor))
+        update = "ON CONFLICT (output) DO UPDATE SET cycle = excluded.cycle, seq = excluded.seq"
+        self.db.execute(f"INSERT INTO cursors VALUES (?, ?, ?) {update}", (output, *cursor))
 
     def prune(self, now: int, retention: int, forwarding: bool) -> None:
         """Drop readings and trends that are older than `retention`, up to a checkpoint, about once a day."""

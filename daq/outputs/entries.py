@@ -11,6 +11,9 @@ from daq.metering.periods.calendar import Length
 from daq.metering.periods.clock import WITHDRAWN
 from daq.metering.periods.records import Record
 
+ACCOUNTS_AT_ONCE = 1000
+"""A period of more accounts is passed on in parts, which bounds the memory and the time that each takes."""
+
 
 class Position(NamedTuple):
     """How far the book has been passed on. Only `seq` need be stored, at the price of some repeats."""
@@ -73,13 +76,23 @@ def entries_after(reader: Reader, position: Position) -> Iterator[tuple[Logged |
     seq, done = position
     for entry, following in pairwise(chain(reader.book_after(seq), [None])):
         assert entry is not None
-        for number, item in enumerate(islice(_items(reader, entry, following), done, None), done):
+        items = chain.from_iterable(map(_in_parts, _items(reader, entry, following)))
+        for number, item in enumerate(islice(items, done, None), done):
             yield item, Position(seq, number)
         seq, done = entry.seq, 0
 
 
 def end_of(reader: Reader) -> Position:
     return Position(reader.seal.book.seq)
+
+
+def _in_parts(item: Logged | Version) -> Iterator[Logged | Version]:
+    if isinstance(item, Logged):
+        yield item
+        return
+    names = [name for _, name in item.stored.period.accounts if item.names is None or name in item.names]
+    for first in range(0, len(names), ACCOUNTS_AT_ONCE):
+        yield item._replace(names=set(names[first : first + ACCOUNTS_AT_ONCE]))
 
 
 def _items(

@@ -18,6 +18,7 @@ import numpy as np
 from daq.errors import CheckError, InputError
 from daq.ledger import database
 from daq.ledger.changes import Author
+from daq.ledger.recompute import cycle_of
 from daq.ledger.writer import Writer
 from daq.metering.blocks import Readings
 from daq.metering.cycle import Cycle
@@ -67,7 +68,7 @@ class Daemon:
         self, path: Path, plant: Plant, folder: Path, keeper: Keeper, thread: ThreadPoolExecutor
     ) -> None:
         self._path, self._keeper, self._thread, writer = path, keeper, thread, keeper.writer
-        self._cycle, self._plant_seq = Cycle(plant), writer.seal.plant
+        self._cycle, self._plant_seq = cycle_of(plant), writer.seal.plant
         self._maintenance = frozenset(writer.seal.maintenance)
         self._feed = Feed(plant, folder, ask=self._handle)
         self._polling = Polling(plant)
@@ -238,7 +239,7 @@ class Daemon:
                 raise InputError(
                     f"{meant}: the daemon runs {self._path.resolve()}. Edit and reload that file."
                 )
-            cycle = await asyncio.to_thread(lambda: Cycle(load_plant(self._path)))
+            cycle = await asyncio.to_thread(lambda: cycle_of(load_plant(self._path)))
             if cycle.plant.data_dir.resolve() != old.data_dir.resolve():
                 raise InputError(
                     f"{self._path}: plant.data_dir: this cannot change while running. Restart instead."

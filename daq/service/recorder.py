@@ -34,6 +34,8 @@ MOST_WAITING = 3600
 MOST_WAITING_READINGS = 4_000_000
 _BLOCKS_AT_ONCE = 4
 _RETRY_SECONDS = 1.0
+_MOST_REPEATED_READINGS = 200
+"""A stored cursor may lag by so many, which are sent again after a kill. That spares a flash disk."""
 
 
 @dataclass(frozen=True)
@@ -85,9 +87,15 @@ class Recorder:
                     )
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def write(self, change: Callable[[Writer], T]) -> T:
-        """Commit a change between two cycles, with whatever the outputs have to store."""
+    async def write(self, change: Callable[[Writer], T], lag: int = 0) -> T:
+        """Commit a change between two cycles, with whatever the outputs have to store.
+
+        A cursor is left as it is stored if it has moved by no more than `lag` cycles, and by no entry of the book.
+        """
         events, cursors = list(self._feed.events), dict(self._feed.cursors)
+        for output, stored in self._stored_cursors.items():
+            if cursors[output].seq == stored.seq and 0 < cursors[output].cycle - stored.cycle <= lag:
+                cursors[output] = stored
 
         def commit() -> T:
             with self._writer.transaction():
@@ -111,8 +119,9 @@ class Recorder:
         samples = list(islice(self._waiting, _BLOCKS_AT_ONCE * self._waiting[0].cycle.block_rows))
         fault, keeper = self._fault, self._keeper
         places = keeper.plant_places if keeper else {}
+        lag = _MOST_REPEATED_READINGS // max(1, samples[0].readings.raw.size)
         try:
-            latest, events = await self.write(lambda writer: _add(writer, samples, fault, places))
+            latest, events = await self.write(lambda writer: _add(writer, samples, fault, places), lag)
         except (sqlite3.Error, DamageError) as error:
             if fault is None:
                 remedy = "use `daq salvage`" if is_damage(error) else "free some disk space"
@@ -131,7 +140,7 @@ class Recorder:
 def _add(
     writer: Writer, samples: Sequence[Sample], fault: str | None, places: Mapping[int, int]
 ) -> tuple[Latest, list[Event]]:
-    events = []
+    events, blocks = [], []
     samples = [replace(one, **forced(writer, one.cycle.plant, one.readings, one.health)) for one in samples]
     if fault:
         message = f"the ledger could not be written ({fault}); the cycles that waited in memory follow"
@@ -141,6 +150,7 @@ def _add(
         plant = sample.cycle.plant
         step = sample.cycle.step(writer.state, writer.with_orders(readings))
         events += writer.add_step(step, places.get(sample.plant, sample.plant), plant.influxdb is not None)
+        blocks.append(step.results)
         if step.closed_an_hour:
             writer.prune(
                 int(readings.times[-1]), round(plant.settings.retention * SECOND), plant.influxdb is not None
@@ -148,13 +158,11 @@ def _add(
     writer.set_health(samples[-1].health)
     follow_troubles(writer.alarms, samples[-1].troubles, int(samples[-1].readings.times[-1]))
     events += writer.log_alarms()
-    return Latest(
-        step.results.rows(slice(-1, None)),
-        step.state.books,
-        samples[-1].health,
-        writer.seal.head,
-        writer.alarms.listed(),
-    ), events
+    earlier, last = blocks[:-1], step.results
+    if len(last.cycles) > 1:
+        earlier, last = [*earlier, last.rows(slice(-1))], last.rows(slice(-1, None))
+    health, alarms = samples[-1].health, writer.alarms.listed()
+    return Latest(last, step.state.books, health, writer.seal.head, alarms, earlier), events
 
 
 def _blocks(samples: Sequence[Sample]) -> Iterator[tuple[Sample, Readings]]:

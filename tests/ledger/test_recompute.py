@@ -24,7 +24,8 @@ def killed_copy(tmp_path, cycles=100):
         for dp in np.random.default_rng(1).uniform(1, 25, cycles):
             published.append(rig.run(**STEAM_POINT | {"dp": dp}).step.results)
         shutil.copytree(tmp_path / "live", tmp_path / "copy")
-    recompute.COMPUTED.clear()
+    recompute.COMMITTED.clear()
+    recompute.RECOMPUTED.clear()
     return published, tmp_path / "copy"
 
 
@@ -32,7 +33,7 @@ def test_unsaved_cycles_come_back_to_the_last_bit(tmp_path):
     published, folder = killed_copy(tmp_path)
     with read_ledger(folder) as reader:
         assert (reader.saved_cycle, reader.latest().cycle) == (61, 101)
-        recompute.COMPUTED.clear()
+        recompute.RECOMPUTED.clear()
         for ours, theirs in zip(reader.results_after(31), published[30:], strict=True):
             assert (ours.totals == theirs.totals).all()
     with ledger_rig(folder, STEAM, "2025-03-03T00:05Z", **STEAM_POINT) as rig:

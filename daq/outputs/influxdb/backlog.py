@@ -61,9 +61,9 @@ class Backlog:
         points.lines[:0] = cycles
         return points, Progress(cycle, results, position), more
 
-    def periods(self, with_closed: bool) -> Points:
+    def periods(self, with_closed: bool, first: int) -> tuple[Points, int | None]:
         with read_ledger(self._folder) as reader:
-            return records.open_periods(reader, with_closed)
+            return records.open_periods(reader, with_closed, first)
 
     def _cycles(
         self, reader: Reader, after: int, before: Results | None, last: int, every: float | None

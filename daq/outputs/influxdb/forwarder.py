@@ -6,14 +6,12 @@ Sending a point again does no harm. So whatever is in doubt, after a timeout or 
 import asyncio
 import logging
 import time
-from collections.abc import Mapping
 from contextlib import suppress
 
 from daq.errors import InputError
 from daq.ledger.latest import Latest
 from daq.ledger.reader import Cursor
 from daq.ledger.writer import INFLUXDB
-from daq.metering.blocks import Results
 from daq.outputs.alarms import Summary
 from daq.outputs.entries import Position
 from daq.outputs.feed import Feed
@@ -26,6 +24,7 @@ from daq.outputs.influxdb.delivery import Delivery
 from daq.outputs.influxdb.health import health_lines
 from daq.outputs.influxdb.places import Places
 from daq.outputs.influxdb.records import Points
+from daq.outputs.influxdb.unsent import Unsent
 from daq.plant.model import Plant
 from daq.plant.outputs.influxdb import InfluxDB
 
@@ -36,7 +35,6 @@ ROUND_SECONDS = 10.0
 _ACCOUNTS_PER_ROUND, _MOST_ROUNDS = 40, 12
 """A plant with more accounts sends its open periods less often, in proportion, but within so many rounds."""
 _DAY = 86400.0
-_MOST_KEPT_CYCLES, _MOST_KEPT_BYTES = 256, 2**24
 _FLUSH_SECONDS = 3.5
 
 
@@ -81,8 +79,11 @@ class _Forwarder:
         self._sent = Progress(cursor.cycle, None, Position(cursor.seq))
         self._delivery = Delivery(feed.events.append)
         self._lines, self._places = CycleLines(), places
-        self._kept: dict[int, tuple[Results, Mapping[str, str] | None]] = {}
-        """The last cycles, with the drivers' reasons, which the ledger lacks. A slow server then loses none."""
+        self._unsent = Unsent()
+        self._batch: tuple[Points, Progress, bool] | None = None
+        """One that is read and not delivered. It is kept through an outage, since its cycles were costly to compute."""
+        self._open_from: int | None = None
+        """While the open periods are being sent, the place of the next account."""
         self._left_alone = _Timer()
         self._round, self._open_periods, self._definitions = _Timer(), _Timer(), _Timer()
         self._defined: Plant | None = None
@@ -93,26 +94,20 @@ class _Forwarder:
         self._pause = FIRST_PAUSE
 
     async def watch(self) -> None:
-        """Keep the account of the backlog current while a request, or the pause after one, lasts."""
+        """Take each commit, and keep the account of the backlog current, while a request or a pause lasts."""
+        cycle = 0
         while True:
             self._tell()
-            self._keep(await self._feed.after(self._feed.latest.cycle if self._feed.latest else 0))
-
-    def _keep(self, latest: Latest) -> None:
-        results = latest.results
-        self._kept[latest.cycle] = results, latest.health.get("reasons")
-        size = results.values.nbytes + results.totals.nbytes + results.channel_values.nbytes
-        while len(self._kept) > 1 and (
-            len(self._kept) > _MOST_KEPT_CYCLES or len(self._kept) * size > _MOST_KEPT_BYTES
-        ):
-            del self._kept[min(self._kept)]
+            latest = await self._feed.after(cycle)
+            self._unsent.add(latest, self._every)
+            cycle = latest.cycle
 
     async def forward(self) -> None:
         while True:
             try:
                 async with Connection(self._settings, self._feed.plant.folder) as connection:
                     while True:
-                        latest = await self._feed.after(0 if self._book_due else self._sent.cycle)
+                        latest = await self._feed.after(0 if self._has_more else self._sent.cycle)
                         await self._step(connection, latest)
                         self._set_error(None)
             except (InfluxError, InputError) as error:
@@ -130,8 +125,8 @@ class _Forwarder:
         async with Connection(self._settings, self._feed.plant.folder) as connection:
             self._round.restart(0)
             self._open_periods.restart(0)
-            self._book_due = True
-            while self._book_due or self._sent.cycle < latest.cycle:
+            self._book_due, self._open_from = True, None
+            while self._has_more or self._sent.cycle < latest.cycle:
                 await self._step(connection, latest)
             if self._every:  # so that the store ends with the ledger's last totals
                 (body,) = self._lines.of(latest.results, latest.health.get("reasons"))
@@ -141,21 +136,18 @@ class _Forwarder:
     def _every(self) -> float | None:
         return self._settings.thinning(self._feed.plant.settings.cycle)
 
+    @property
+    def _has_more(self) -> bool:
+        return self._book_due or self._open_from is not None or self._batch is not None
+
     async def _step(self, connection: Connection, latest: Latest) -> None:
-        """Send what is due, the cycles that are at hand, and one batch from the ledger."""
+        """Send a bounded part of each thing that is due, so that none holds up the others."""
         if self._defined is not self._feed.plant or self._definitions.due:
             await self._send_definitions(connection)
-        self._book_due = self._book_due or latest.seq > self._sent.book.seq
-        self._keep(latest)
-        await self._send_kept(connection, latest.cycle)
-        missing = min((cycle - 1 for cycle in self._kept if cycle > self._sent.cycle), default=latest.cycle)
-        if self._book_due or self._sent.cycle < missing:
-            points, progress, more = await asyncio.to_thread(
-                self._backlog.batch, self._sent, missing, self._every
-            )
-            await self._send(connection, points)
-            self._advance(progress)
-            self._book_due = more
+        self._unsent.add(latest, self._every)
+        if self._batch is None:
+            await self._send_unsent(connection)
+        await self._send_batch(connection, latest)
         alarms = self._alarms.following(latest.alarms)
         if self._round.due:
             await self._send_round(connection, latest, alarms)
@@ -164,18 +156,33 @@ class _Forwarder:
                 connection, list_lines(latest.results.layout.plant, alarms, latest.time)
             )
         self._alarms = alarms
+        if self._open_from is not None:
+            await self._send_open_periods(connection, latest, self._open_from)
 
-    async def _send_kept(self, connection: Connection, last: int) -> None:
-        body, cycle, before = b"", self._sent.cycle, self._sent.results
-        while cycle < last and cycle + 1 in self._kept and len(body) < BATCH_BYTES:
-            cycle += 1
-            results, reasons = self._kept[cycle]
-            ending, due = thinned(results, before, self._every)
-            body += b"".join([*(self._lines.of(ending) if ending else ()), *self._lines.of(due, reasons)])
-            before = results
-        if cycle > self._sent.cycle:
+    async def _send_unsent(self, connection: Connection) -> None:
+        body, progress = b"", self._sent
+        for held in self._unsent.following(progress.cycle):
+            ending, due = thinned(held.results, progress.results, self._every)
+            body += b"".join(self._lines.of(ending) if ending else ())
+            body += b"".join(self._lines.of(due, held.reasons))
+            progress = progress._replace(cycle=held.cycle, results=held.results)
+            if len(body) >= BATCH_BYTES:
+                break
+        if progress is not self._sent:
             await self._delivery.send(connection, body)
-            self._advance(self._sent._replace(cycle=cycle, results=before))
+            self._advance(progress)
+
+    async def _send_batch(self, connection: Connection, latest: Latest) -> None:
+        """Send the next entries of the book, and the next cycles that only the ledger has."""
+        last = self._unsent.gap_end(self._sent.cycle, latest.cycle)
+        self._book_due = self._book_due or latest.seq > self._sent.book.seq
+        if self._batch is None and (self._book_due or self._sent.cycle < last):
+            self._batch = await asyncio.to_thread(self._backlog.batch, self._sent, last, self._every)
+        if self._batch:
+            points, progress, more = self._batch
+            await self._send(connection, points)
+            self._advance(progress)
+            self._batch, self._book_due = None, more or latest.seq > progress.book.seq
 
     async def _send(self, connection: Connection, points: Points) -> None:
         periods = await self._places.lines(connection, points)
@@ -193,20 +200,25 @@ class _Forwarder:
     async def _send_round(self, connection: Connection, latest: Latest, alarms: Summary) -> None:
         listed = list_lines(latest.results.layout.plant, alarms, latest.time)
         await self._delivery.send(connection, listed + health_lines(latest))
-        if self._open_periods.due:
-            await self._send(
-                connection, await asyncio.to_thread(self._backlog.periods, self._doubtful_rounds > 0)
-            )
+        if self._open_periods.due and self._open_from is None:
+            self._open_from = 0
+        if latest.cycle > 1:  # the first only sets the clock, and has no period to show
+            self._round.restart(ROUND_SECONDS)
+
+    async def _send_open_periods(self, connection: Connection, latest: Latest, first: int) -> None:
+        points, following = await asyncio.to_thread(self._backlog.periods, self._doubtful_rounds > 0, first)
+        await self._send(connection, points)
+        self._open_from = following
+        if following is None:
             self._doubtful_rounds = max(0, self._doubtful_rounds - 1)
             rounds = min(len(latest.results.layout.accounts) // _ACCOUNTS_PER_ROUND, _MOST_ROUNDS)
             self._open_periods.restart(
                 max(rounds * ROUND_SECONDS, self._every or 0) if latest.cycle > 1 else 0
             )
-        if latest.cycle > 1:  # the first only sets the clock, and has no period to show
-            self._round.restart(ROUND_SECONDS)
 
     def _advance(self, progress: Progress) -> None:
         self._sent = progress
+        self._unsent.drop_before(progress.cycle)
         self._feed.cursors |= {INFLUXDB: Cursor(progress.cycle, progress.book.seq), WRITES_ONCE: Cursor(0, 1)}
 
     def _set_error(self, error: str | None) -> None:

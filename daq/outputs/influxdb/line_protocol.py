@@ -21,7 +21,7 @@ def tag_of(name: str) -> str:
     The protocol has no escape for a backslash in a tag. One at the end would escape the separator, and one before a
     comma or "=" can make InfluxDB 1.x miss the end of the line, and drop the next lines too. These get a guard.
     """
-    return _UNSAFE.sub(_GUARD, name)
+    return _UNSAFE.sub(_GUARD, name) if "\\" in name else name
 
 
 def name_of(tag: str) -> str:
@@ -49,8 +49,12 @@ def fields(values: Mapping[str, object]) -> str:
 
 
 def line(start: str, values: Mapping[str, object], time: int, rank: int = 0) -> bytes:
+    return timed(f"{start} {fields(values)}", time, rank)
+
+
+def timed(text: str, time: int, rank: int = 0) -> bytes:
     """Return a whole line. `time` is in microseconds, and `rank` sets points of one time nanoseconds apart."""
-    return f"{start} {fields(values)} {time * 1000 + rank % 1000}\n".encode(errors="replace")
+    return f"{text} {time * 1000 + rank % 1000}\n".encode(errors="replace")
 
 
 def grouped(body: bytes) -> bytes:

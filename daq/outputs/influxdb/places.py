@@ -42,6 +42,8 @@ class Places:
         """Whether each record that was seen open is written."""
         self._corrected: set[_Key] = set()
         """The points that had corrected figures before this start."""
+        self._answers: dict[str, tuple[range, dict[_Key, _Held]]] = {}
+        """By length, the starts last asked about and the answer. The parts of a large period then need one query."""
         self._told = False
 
     async def lines(self, connection: Connection, points: Points) -> bytes:
@@ -61,6 +63,7 @@ class Places:
                 lines.append(f"{text} {point.start * 1000 + point.repeat}\n")
                 if point.values["withdrawn"] and held is not None:
                     held[key] = _Held(False, 0)
+                    self._answers.clear()
         return "".join(lines).encode(errors="replace")
 
     async def _void_the_future(self, connection: Connection) -> str:
@@ -124,12 +127,20 @@ class Places:
             starts.setdefault(point.length, []).append(point.start)
         held: dict[_Key, _Held] = {}
         for length, times in starts.items():
-            within = f"time >= {min(times) * 1000:d} AND time < {max(times) * 1000 + 1000:d}"
-            if (rows := await self._select(connection, f"period = '{length}' AND {within}")) is None:
-                return None
-            for row in rows:
-                start, repeat = divmod(row["time"], 1000)
-                key = length, start, row["kind"], row["name"], repeat
-                metered = row["covered_s"] - (row["seconds_down"] or 0)
-                held[key] = _Held(row["closed"], metered, row.get("corrected_covered_s") is not None)
+            asked, answer = self._answers.get(length, (range(0), {}))
+            if min(times) not in asked or max(times) not in asked:
+                asked = range(min(times), max(times) + 1)
+                within = f"time >= {asked.start * 1000:d} AND time < {asked.stop * 1000:d}"
+                if (rows := await self._select(connection, f"period = '{length}' AND {within}")) is None:
+                    return None
+                answer = dict(_held(length, row) for row in rows)
+                self._answers[length] = asked, answer
+            held |= answer
         return held
+
+
+def _held(length: str, row: dict[str, Any]) -> tuple[_Key, _Held]:
+    start, repeat = divmod(row["time"], 1000)
+    metered = row["covered_s"] - (row["seconds_down"] or 0)
+    held = _Held(row["closed"], metered, row.get("corrected_covered_s") is not None)
+    return (length, start, row["kind"], row["name"], repeat), held

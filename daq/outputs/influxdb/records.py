@@ -6,6 +6,7 @@ which never changes: in `open_period` while it is open, and in `record_hour`, `r
 """
 
 import hashlib
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,9 +17,17 @@ from daq.metering.periods.clock import WITHDRAWN
 from daq.metering.periods.records import RECORD_FIGURES, Record
 from daq.metering.periods.totals import Period
 from daq.metering.vocabulary import TOTAL_KEYS
-from daq.outputs.entries import Position, Precedence, Version, end_of, entries_after, metered_seconds
+from daq.outputs.entries import (
+    ACCOUNTS_AT_ONCE,
+    Position,
+    Precedence,
+    Version,
+    end_of,
+    entries_after,
+    metered_seconds,
+)
 from daq.outputs.influxdb.alarms import alarm_line
-from daq.outputs.influxdb.line_protocol import fields, line, series
+from daq.outputs.influxdb.line_protocol import fields, line, series, timed
 
 CHANGES = frozenset(
     {"parameter", "plant", "plant_changed", "maintenance", "correction", "replay", "key", "clock_step"}
@@ -87,17 +96,32 @@ def void(kind: str) -> Record:
     }
 
 
-def open_periods(reader: Reader, with_closed: bool) -> Points:
-    """Return the open hour, day and month, and if asked, the ones that closed last.
+def open_periods(reader: Reader, with_closed: bool, first: int) -> tuple[Points, int | None]:
+    """Return the open hour, day and month, and if asked the ones that closed last, of some accounts.
 
-    They are open in the reader's view, and views only move on, so no record that was sent before is their closed one.
+    `first` is the place of the first of these. With the points comes that of the next account, if there is one.
+    The periods are open in the reader's view, and views only move on, so no record that was sent before is their
+    closed one.
     """
     points = _Collector(reader)
-    for period in filter(None, map(reader.state.books.open_period, LENGTHS)):
-        points.add_open(period)
-    for stored in filter(None, map(reader.last_period, LENGTHS if with_closed else ())):
-        points.add_closed(Version(stored))
-    return points.found
+    opened = list(filter(None, map(reader.state.books.open_period, LENGTHS)))
+    closed = list(filter(None, map(reader.last_period, LENGTHS if with_closed else ())))
+    periods = *opened, *(stored.period for stored in closed)
+    every = list(dict.fromkeys(name for period in periods for _, name in period.accounts))
+    names = set(every[first : (end := first + ACCOUNTS_AT_ONCE)])
+    for period in opened:
+        points.add_open(period, names)
+    for stored in closed:
+        points.add_closed(Version(stored, names))
+    return points.found, end if end < len(every) else None
+
+
+class _Point(NamedTuple):
+    """What a record's lines share."""
+
+    tags: dict[str, str]
+    values: Record
+    fields: str
 
 
 class _Collector:
@@ -122,24 +146,24 @@ class _Collector:
         if event.kind.startswith("alarm_"):
             self.found.lines += alarm_line(self._plant, event.details["alarm"], event.time, logged.seq)
 
-    def add_open(self, period: Period) -> None:
+    def add_open(self, period: Period, names: Collection[str]) -> None:
         time, repeat, seq = (
             self._reader.state.time or 0,
             self._repeat(period, None),
             self._reader.seal.book.seq,
         )
-        for record in period_records(self._reader, period, 0):
-            tags, values = self._parts(record | {"withdrawn": False})
-            start = series("open_period", **tags, period=period.length, repeat=str(repeat))
-            self.found.lines += line(start, values | {"seq": seq}, time, seq)
-            self._add_period(period, repeat, tags, values, 0)
+        for record in period_records(self._reader, period, 0, names):
+            point = self._point(record | {"withdrawn": False})
+            start = series("open_period", **point.tags, period=period.length, repeat=str(repeat))
+            self.found.lines += timed(f"{start} {point.fields},{fields({'seq': seq})}", time, seq)
+            self._add_period(period, repeat, point, 0)
 
     def add_closed(self, version: Version) -> None:
         period, repeat = version.stored.period, self._repeat(version.stored.period, version.stored.seq)
         for record in version.records(self._reader):
-            tags, values = self._parts(record)
-            self._add_version(period, repeat, tags, values, record["seq"], self._precedence.of(record))
-            self._add_period(period, repeat, tags, values, version.stored.seq)
+            point = self._point(record)
+            self._add_version(period, repeat, point, record["seq"], self._precedence.of(record))
+            self._add_period(period, repeat, point, version.stored.seq)
 
     def _repeat(self, period: Period, seq: int | None) -> int:
         """A clock that was set back by days opens a period again. Its record must not replace the earlier one."""
@@ -148,32 +172,31 @@ class _Collector:
             for other in self._reader.periods(period.length, period.start, period.start + 1)
         )
 
-    def _parts(self, record: Record) -> tuple[dict[str, str], Record]:
-        """Return a record's tags and its fields."""
+    def _point(self, record: Record) -> _Point:
         values = {
             key: record[key] for key in record if key not in ("name", "kind", "period", "corrected", "seq")
         }
         values |= {f"corrected_{key}": figure for key, figure in (record["corrected"] or {}).items()}
         values["corrections"] = ",".join(map(str, record["corrections"]))
-        return {"plant": self._plant, "name": record["name"], "kind": record["kind"]}, values
+        tags = {"plant": self._plant, "name": record["name"], "kind": record["kind"]}
+        return _Point(tags, values, fields(values))
 
-    def _add_version(
-        self, period: Period, repeat: int, tags: dict[str, str], values: Record, seq: int, rank: int
-    ) -> None:
+    def _add_version(self, period: Period, repeat: int, point: _Point, seq: int, rank: int) -> None:
         """The nanoseconds after the period's start are a hash of the fields, so other figures are another point."""
+        tags, values, own = point
         if values["withdrawn"]:
-            values = {key: values[key] for key in ("start", "end", "closed", "withdrawn")}
+            own = fields({key: values[key] for key in ("start", "end", "closed", "withdrawn")})
         start = series(f"record_{period.length}", **tags, repeat=str(repeat))
-        text = fields({**values, "seq": seq, "precedence": rank}).encode(errors="replace")
+        text = f"{own},{fields({'seq': seq, 'precedence': rank})}".encode(errors="replace")
         offset = int.from_bytes(hashlib.sha256(text).digest()[:8]) % 10**9
         self.found.lines += b"%b %b %d\n" % (start.encode(), text, period.start * 1000 + offset)
 
-    def _add_period(
-        self, period: Period, repeat: int, tags: dict[str, str], values: Record, seq: int
-    ) -> None:
-        # A point that is written again keeps the fields that it no longer has.
-        absent = ",".join(key for key, value in values.items() if value is None)
-        shown = values | (void(tags["kind"]) if values["withdrawn"] else {"absent": absent})
-        text = f"{series('period', **tags, period=period.length)} {fields(shown)}"
+    def _add_period(self, period: Period, repeat: int, point: _Point, seq: int) -> None:
+        tags, values, own = point
+        if values["withdrawn"]:
+            own = fields(values | void(tags["kind"]))
+        else:  # a point that is written again keeps the fields that it no longer has
+            own += "," + fields({"absent": ",".join(key for key, value in values.items() if value is None)})
+        text = f"{series('period', **tags, period=period.length)} {own}"
         place = period.length, period.start, tags["kind"], tags["name"], repeat
         self.found.periods.append(PeriodPoint(*place, period.end, seq, metered_seconds(values), text, values))

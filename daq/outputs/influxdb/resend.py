@@ -77,7 +77,10 @@ def _everything(
         tell(progress.cycle, latest.cycle)
     # A running daemon has newer ones of these, and sends them itself.
     if not is_locked(folder):
-        yield backlog.periods(False)
+        first: int | None = 0
+        while first is not None:
+            points, first = backlog.periods(False, first)
+            yield points
         alarms = list_lines(latest.results.layout.plant, Summary(latest.alarms), latest.time)
         yield Points(bytearray(b"".join(CycleLines().of(latest.results)) + alarms + health_lines(latest)))
 

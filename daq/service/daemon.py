@@ -5,6 +5,7 @@ import gc
 import logging
 import signal
 import sqlite3
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -39,10 +40,14 @@ _LOOK_EVERY, _CHECK_EVERY = 2.0, 24 * 3600.0
 _AFTER_POLLS = 0.25
 _FIRST_READINGS = 3.0
 """Seconds that the first cycle waits for the devices, so that a start is not a fault of every channel."""
+_SWITCH_SECONDS = 0.0005
+"""How long a thread waits for Python's lock while another computes. Polling and the cycle each wait hundreds of times
+a second in a large plant, so Python's own 5 ms would let an output's long job hold them up."""
 
 
 async def run_daemon(path: Path, data_dir: Path | None, author: Author, after_replay: bool) -> None:
     """Run until SIGTERM or SIGINT. If the cycle itself fails, this raises, so that the process ends."""
+    sys.setswitchinterval(_SWITCH_SECONDS)
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):

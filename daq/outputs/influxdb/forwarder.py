@@ -160,17 +160,17 @@ class _Forwarder:
             await self._send_open_periods(connection, latest, self._open_from)
 
     async def _send_unsent(self, connection: Connection) -> None:
+        """Send the cycles that are held now. They go before all else, since they are dropped if they wait long."""
         body, progress = b"", self._sent
-        for held in self._unsent.following(progress.cycle):
+        for held in (waiting := self._unsent.following(progress.cycle)):
             ending, due = thinned(held.results, progress.results, self._every)
             body += b"".join(self._lines.of(ending) if ending else ())
             body += b"".join(self._lines.of(due, held.reasons))
             progress = progress._replace(cycle=held.cycle, results=held.results)
-            if len(body) >= BATCH_BYTES:
-                break
-        if progress is not self._sent:
-            await self._delivery.send(connection, body)
-            self._advance(progress)
+            if len(body) >= BATCH_BYTES or held is waiting[-1]:
+                await self._delivery.send(connection, body)
+                self._advance(progress)
+                body = b""
 
     async def _send_batch(self, connection: Connection, latest: Latest) -> None:
         """Send the next entries of the book, and the next cycles that only the ledger has."""

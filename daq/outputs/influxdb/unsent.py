@@ -4,7 +4,7 @@ They come with the drivers' reasons, which the ledger lacks, and need not be com
 """
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from daq.ledger.latest import Latest
@@ -52,12 +52,14 @@ class Unsent:
             after = self._held.pop().after
         self._held.append(Held(after, results, reasons, len(due.cycles) > 0))
 
-    def following(self, cycle: int) -> Iterator[Held]:
-        """Yield those that come after a cycle, up to the first gap."""
+    def following(self, cycle: int) -> list[Held]:
+        """Return those that come after a cycle, up to the first gap."""
+        found = []
         for held in self._held:
             if held.after <= cycle < held.cycle:
                 cycle = held.cycle
-                yield held
+                found.append(held)
+        return found
 
     def gap_end(self, cycle: int, last: int) -> int:
         """Return the last of the cycles right after `cycle` that only the ledger has."""

@@ -106,7 +106,7 @@ def _state(account: Status) -> str:
 
 def _flows(accounts: Status, display: ShownUnits) -> list[str]:
     now = {
-        "pressure_mpa": "p",
+        "pressure_mpa": "p abs.",
         "temperature_c": "t",
         "mass_flow_kg_h": "flow",
         "std_flow_m3_h": "std flow",

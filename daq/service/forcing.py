@@ -26,9 +26,10 @@ from daq.metering.events import Event
 from daq.metering.inputs.codes import Code
 from daq.metering.inputs.signals import Signals
 from daq.physics.arrays import Floats
-from daq.plant.fields import did_you_mean, given_value
+from daq.plant.fields import did_you_mean
 from daq.plant.inputs.channels import Channel
 from daq.plant.model import Plant
+from daq.plant.units import parse_quantity
 
 LONGEST = 31 * 86400.0
 _MAGNITUDES = np.geomspace(1e-9, 1e18, 2701)
@@ -50,15 +51,27 @@ def force(writer: Writer, name: str, value: str, seconds: float, time: int, auth
         )
     if not 0 < seconds <= LONGEST:
         raise InputError("--for: give a time above 0, and of 31 days at most.")
-    given_value("VALUE", value, channel.si.dimension)
+    _in_unit_of(channel, value)
     if _raw_for(plant, name, value) is None:
         raise InputError(f'"{name}" cannot read {value}: that is outside its range or span.')
     details = {"value": value, "since": time, "until": time + round(seconds * SECOND)}
     _store(writer, forces(reader) | {name: details})
     until = RecordedCalendar(reader).iso(time // SECOND * SECOND + round(seconds * SECOND))
-    return Event(
-        time, "force", name, f"forced to {value}{' gauge' * channel.gauge} until {until}", *author, details
-    )
+    gauge = " gauge" * (channel.gauge and not parse_quantity(value, gauge=True).unit.reference)
+    return Event(time, "force", name, f"forced to {value}{gauge} until {until}", *author, details)
+
+
+def _in_unit_of(channel: Channel, value: str) -> float:
+    """A pressure is gauge if the channel is. A unit that says otherwise is refused."""
+    try:
+        si, unit = parse_quantity(value, channel.si.dimension, gauge=True)
+    except ValueError as error:
+        raise InputError(f"VALUE: {error}") from None
+    if unit.reference and unit.reference != (own := "gauge" if channel.gauge else "absolute"):
+        raise InputError(
+            f'VALUE: "{value}" is {unit.reference}, but the channel is {own}. Give the {own} pressure.'
+        )
+    return channel.si.from_si(si)
 
 
 def release(writer: Writer, name: str, time: int, author: Author) -> Event:
@@ -103,7 +116,7 @@ def _raw_for(plant: Plant, name: str, value: str) -> float | None:
     """Search for the raw number that a channel turns into a value. This holds for any scaling that rises or falls."""
     try:
         channel = plant.channels[name]
-        wanted = channel.si.from_si(given_value("", value, channel.si.dimension))
+        wanted = _in_unit_of(channel, value)
     except (KeyError, InputError):
         return None
     unjudged = channel.model_copy(update={"range": None, "namur": False, "sentinels": ()})

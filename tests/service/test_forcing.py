@@ -9,10 +9,14 @@ from tests.support.daemons import daemon, wait_for_cycles, wait_for_status, writ
 from tests.support.ledgers import ledger_rig, tamper
 
 CHANNELS = """
+[plant]
+barometric = "100 kPa"
+
 [channels]
 m = { unit = "t/h", signal = "4-20 mA", span = [0, 40], rooted = true }
 t = { unit = "degF", scale = -0.1, offset = 7, range = [-40, 300] }
 p = { unit = "bar", counts = [5530, 27648], span = [0, 16] }
+g = { unit = "bar", gauge = true }
 c = { unit = "t" }
 rtd = { unit = "degC", sensor = "Pt100" }
 """
@@ -27,6 +31,8 @@ rtd = { unit = "degC", sensor = "Pt100" }
         ("t", "100 degC", -2050),
         ("t", "-40 degF", 470),
         ("p", "0.8 MPa", 16589),
+        ("g", "1.2 MPa", 12),
+        ("g", "1.2 MPag", 12),
     ],
 )
 def test_a_forced_value_is_the_raw_number_that_would_give_it(channel, value, raw):
@@ -39,6 +45,8 @@ def test_a_forced_value_is_the_raw_number_that_would_give_it(channel, value, raw
         (["mm", "1 t/h", "--for", "1 h"], "no channel"),
         (["c", "1 t", "--for", "1 h"], "cannot be forced"),
         (["m", "1 MPa", "--for", "1 h"], "a mass flow is needed"),
+        (["g", "13 bara", "--for", "1 h"], "is absolute, but the channel is gauge"),
+        (["p", "12 barg", "--for", "1 h"], "is gauge, but the channel is absolute"),
         (["m", "90 t/h", "--for", "1 h"], "outside its range"),
         (["t", "400 degF", "--for", "1 h"], "outside its range"),
         (["m", "1 t/h", "--for", "1 yr"], "31 days"),

@@ -161,10 +161,10 @@ def _recorded_names(plant: Plant, recorded: Plant, name: str) -> dict[str, str] 
     if accounts_of(plant)[name] != accounts_of(recorded)[name]:
         return f"it was a {accounts_of(recorded)[name]} then"
     if balance := plant.balances.get(name):
-        for member in {*balance.supply, *balance.returns} - recorded.meters.keys():
+        for member in set(balance.members) - recorded.meters.keys():
             return f'its member "{member}" was not in the plant then'
-    renamed, then = {}, _inputs(recorded, name)
-    for key, channel in _inputs(plant, name).items():
+    renamed, then = {}, recorded.channels_of(name)
+    for key, channel in plant.channels_of(name).items():
         if channel in recorded.channels:
             continue
         new, old = plant.channels[channel], recorded.channels.get(then.get(key, ""))
@@ -172,20 +172,3 @@ def _recorded_names(plant: Plant, recorded: Plant, name: str) -> dict[str, str] 
             return f'its channel "{channel}" was not recorded then. Give the name that it had, or a constant'
         renamed[channel] = then[key]
     return renamed
-
-
-def _inputs(plant: Plant, name: str) -> dict[str, str]:
-    """Return the channels that an account needs, by the input that each serves."""
-    sources: dict[str, object]
-    if balance := plant.balances.get(name):
-        sources = {"cold_water": balance.cold_water}
-    elif meter := plant.meters.get(name):
-        sources = {**meter.inputs, "dp_low": meter.dp_low}
-    else:
-        sources = {**plant.psychrometers[name].inputs}
-    channels = {key: source for key, source in sources.items() if isinstance(source, str)}
-    if isinstance(plant.settings.barometric, str) and any(
-        plant.channels[one].gauge for one in channels.values()
-    ):
-        channels["barometric"] = plant.settings.barometric
-    return channels

@@ -49,17 +49,11 @@ class Uses:
 
     @cached_property
     def _pairs(self) -> set[tuple[int, int]]:
-        plant = self.plant
-        pairs: set[tuple[int, int]] = set()
-        sources = {name: [*meter.inputs.values(), meter.dp_low] for name, meter in plant.meters.items()}
-        sources |= {name: [*one.inputs.values()] for name, one in plant.psychrometers.items()}
-        sources |= {name: [balance.cold_water] for name, balance in plant.balances.items()}
-        for name, inputs in sources.items():
-            channels = [source for source in inputs if isinstance(source, str)]
-            if isinstance(plant.settings.barometric, str) and any(map(plant.is_gauge, inputs)):
-                channels.append(plant.settings.barometric)
-            pairs.update((self.layout.column[name], self.channel_column[channel]) for channel in channels)
-        return pairs
+        return {
+            (column, self.channel_column[channel])
+            for name, column in self.layout.column.items()
+            for channel in self.plant.channels_of(name).values()
+        }
 
     @cached_property
     def inputs(self) -> Groups:

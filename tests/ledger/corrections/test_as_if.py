@@ -161,3 +161,16 @@ def test_a_balance_that_begins_in_the_range_has_its_counter_from_the_first_cycle
         rig.run(every=3600, n=[3, 4, 5], a=10)
         correct(rig, plant(2, site), names=["one"])
         assert tonnes(rig, "site") == [63]
+
+
+def test_a_renamed_barometer_serves_a_constant_gauge_pressure(tmp_path):
+    def plant(barometer, scale):
+        channels = f'[channels.{barometer}]\nunit = "kPa"\n[channels.a]\nunit = "t/h"\nscale = {scale}\n'
+        meter = water("one", "a").replace('"1 MPa"', '"9 barg"')
+        assert "barg" in meter
+        return f'{HEAD}barometric = "{barometer}"\n{channels}{meter}'
+
+    with ledger_rig(tmp_path, plant("air", 1), air=100, a=10) as rig:
+        rig.run(3, every=3600, air=100, a=10)
+        correct(rig, plant("outside", 2))
+        assert tonnes(rig, "one") == [60]

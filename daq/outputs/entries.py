@@ -11,7 +11,7 @@ from daq.metering.periods.calendar import Length
 from daq.metering.periods.clock import WITHDRAWN
 from daq.metering.periods.records import Record
 
-ACCOUNTS_AT_ONCE = 1000
+ACCOUNTS_AT_ONCE = 500
 """A period of more accounts is passed on in parts, which bounds the memory and the time that each takes."""
 
 

@@ -1,11 +1,11 @@
 """Recorded files into the ledger, all of them or none."""
 
-import ctypes
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from daq.allocator import reuse_freed_memory
 from daq.errors import InputError
 from daq.ledger import database
 from daq.ledger.changes import Author
@@ -30,7 +30,7 @@ def replay(
     on_progress: Callable[[float], object] = lambda _: None,
 ) -> list[str]:
     """Replay one file or several in one transaction, and return the warnings."""
-    _keep_freed_memory()
+    reuse_freed_memory()
     paths = [paths] if isinstance(paths, Path) else paths
     with opened(plant, paths, options, on_progress) as (record, channels):
         is_new = not folder.exists()
@@ -79,11 +79,3 @@ def _event(paths: Sequence[Path], playback: Playback, options: Options, now: int
     details = {"file": names[0], "files": names, "rows": rows, **stated, "memory": playback.memory()}
     more = f" and {len(names) - 1} more files" if names[1:] else ""
     return Event(now, "replay", "", f"{rows} rows of {names[0]}{more} were replayed", *author, details)
-
-
-def _keep_freed_memory() -> None:
-    """Have glibc keep what one block frees for the next. Fetching it from the kernel anew costs a tenth of the time."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 2**26)
-        mallopt(mmap_threshold, 2**24)

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from daq.allocator import reuse_freed_memory
 from daq.errors import CheckError, InputError
 from daq.ledger import database
 from daq.ledger.changes import Author
@@ -47,6 +48,7 @@ a second in a large plant, so Python's own 5 ms would let an output's long job h
 
 async def run_daemon(path: Path, data_dir: Path | None, author: Author, after_replay: bool) -> None:
     """Run until SIGTERM or SIGINT. If the cycle itself fails, this raises, so that the process ends."""
+    reuse_freed_memory()
     sys.setswitchinterval(_SWITCH_SECONDS)
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()

@@ -220,7 +220,7 @@ def _remembered(
     source: Source, memory: dict[str, CounterMemory], throttle: Throttle, time: int
 ) -> CounterMemory:
     """Return the counter's memory. If its wiring has changed, its level is dropped, unless a person gave it."""
-    old = memory.setdefault(source.meter, CounterMemory(wiring=source.wiring))
+    old = memory.get(source.meter) or memory.setdefault(source.meter, CounterMemory(wiring=source.wiring))
     if old.wiring != source.wiring:
         alike = bool(old.unit[0]) and find_unit(old.unit[0]).dimension == find_unit(source.unit).dimension
         if alike and old.from_dial:

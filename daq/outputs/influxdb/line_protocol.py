@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from math import isfinite
 
 _GUARD = "\u200b"
@@ -39,13 +40,18 @@ def literal(name: str) -> str:
 
 def series(measurement: str, **tags: str) -> str:
     """Return the start of a line. An empty tag is left out, which queries cannot tell from an empty one."""
-    pairs = (f",{key}={tag_of(name).translate(_IN_TAGS)}" for key, name in sorted(tags.items()) if name)
-    return measurement + "".join(pairs)
+    return measurement + "".join([f",{key}={_escaped(name)}" for key, name in sorted(tags.items()) if name])
+
+
+@lru_cache(maxsize=1024)
+def _escaped(name: str) -> str:
+    return tag_of(name).translate(_IN_TAGS)
 
 
 def fields(values: Mapping[str, object]) -> str:
     """Return the middle of a line. Every figure is a float, since a field can never change its type."""
-    return ",".join(f"{key}={text}" for key, value in values.items() if (text := _field(key, value)))
+    known = [(key, value) for key, value in values.items() if value is not None]
+    return ",".join([f"{key}={text}" for key, value in known if (text := _field(key, value))])
 
 
 def line(start: str, values: Mapping[str, object], time: int, rank: int = 0) -> bytes:
@@ -71,8 +77,6 @@ def identity(point: bytes) -> tuple[str, int]:
 def _field(key: str, value: object) -> str | None:
     if isinstance(value, float):
         return float.__repr__(value) if isfinite(value) else None
-    if value is None:
-        return None
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, int):

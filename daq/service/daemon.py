@@ -174,7 +174,10 @@ class Daemon:
                 notify(f"WATCHDOG=1\nSTATUS={trouble or 'metering'}")
             if bool(trouble) != bool(logged) and not self._feed.storage_fault:
                 log.warning(
-                    "%s", f"{trouble}: the disk is slow" if trouble else "cycles are committed on time again"
+                    "%s",
+                    f"{trouble}: the disk or the processor is too slow"
+                    if trouble
+                    else "cycles are committed on time again",
                 )
             logged = trouble
             await asyncio.sleep(2)

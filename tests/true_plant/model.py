@@ -6,7 +6,7 @@ It leaves out:
   cutoff, orifice, volume counter or float32 reading, and a flow is steady within a cycle;
 - the daemon, the drivers, the outputs and the parsing of files. A kill is a transaction that is never committed;
 - time zones other than UTC, the pruning of old readings, ledgers of an earlier format, and printed reports;
-- corrections of a counter's own keys, and the totals as corrected in a life with a wrong clock;
+- changes of a counter's wiring, corrections of its own keys, and the totals as corrected in a life with a wrong clock;
 - in a balance under two corrections, the cycles across the edges of the earlier one;
 - the totals after damage that hit a person's settling of an open item;
 - damage to more than one page at a time, and the loss of both the event and the readings that withdrew records.

@@ -8,7 +8,7 @@ from benchmarks.soak.site import Site, time_booked
 from benchmarks.soak.trial import Trial, check, figure, seconds_until, until
 from tests.support.peers import program
 
-_COMPLAINT, _RECOVERY = "the disk is slow", "committed on time again"
+_COMPLAINT, _RECOVERY = "is too slow", "committed on time again"
 
 
 def run(trial: Trial) -> None:

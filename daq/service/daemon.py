@@ -173,12 +173,8 @@ class Daemon:
             if trouble is None or self._feed.storage_fault:
                 notify(f"WATCHDOG=1\nSTATUS={trouble or 'metering'}")
             if bool(trouble) != bool(logged) and not self._feed.storage_fault:
-                log.warning(
-                    "%s",
-                    f"{trouble}: the disk or the processor is too slow"
-                    if trouble
-                    else "cycles are committed on time again",
-                )
+                late = f"{trouble}: the disk or the processor is too slow"
+                log.warning("%s", late if trouble else "cycles are committed on time again")
             logged = trouble
             await asyncio.sleep(2)
 

@@ -92,8 +92,7 @@ def compute(plant: Plant, name: str, readings: Mapping[str, ArrayLike]) -> Colum
 def _channels_of(plant: Plant, name: str) -> set[str]:
     sources: set[object] = set()
     if balance := plant.balances.get(name):
-        table = plant.document["balances"][name]
-        meters = (*table["supply"], *table.get("return", ()))
+        meters = (*balance.supply, *balance.returns)
         sources = {balance.cold_water, *(channel for one in meters for channel in _channels_of(plant, one))}
     elif meter := plant.meters.get(name):
         sources = {*meter.inputs.values(), meter.dp_low}
@@ -166,11 +165,11 @@ def _folder(ledger: Ledger) -> Path:
 
 def _range(reader: Reader, start: str | None, end: str | None) -> tuple[int, int]:
     calendar = history.RecordedCalendar(reader)
-    try:
-        return calendar.moment(str(start), False) if start else EARLIEST, calendar.moment(
-            str(end), True
-        ) if end else LATEST
-    except ValueError:
-        raise InputError(
-            f"{start!r} or {end!r} is not like 2025-03, 2025-03-14 or 2025-03-14T10:00."
-        ) from None
+
+    def moment(text: str, closing: bool) -> int:
+        try:
+            return calendar.moment(str(text), closing)
+        except ValueError:
+            raise InputError(f"{text!r} is not like 2025-03, 2025-03-14 or 2025-03-14T10:00.") from None
+
+    return moment(start, False) if start else EARLIEST, moment(end, True) if end else LATEST

@@ -1,4 +1,4 @@
-"""Holding each stored correction against the raw readings, as far as those are kept."""
+"""Checking each stored correction against the raw readings, as far as those are kept."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,13 +1,14 @@
-"""Holding a ledger's figures against its raw readings. The first difference is raised as DamageError.
+"""Checking a ledger's figures against its raw readings. The first difference is raised as DamageError.
 
 Cycles that ran under an older revision of the rules may differ in the accounts that later revisions touch. Those hours
 are listed, not refused. Their days, months and running totals must still be the sums of the hours that were booked.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,8 @@ class RecordCheck:
         """Check each stretch of the readings after `pruned` that no recorded loss breaks."""
         reader, stretches, start = self._reader, [], pruned
         for first, last in sorted(self._losses.unchecked):
-            stretches += [(start, first - 1)] * (first - 1 > start)
+            if start < first - 1:
+                stretches.append((start, first - 1))
             start = max(start, last)
         stretches.append((start, reader.seal.cycle))
         if not start <= reader.saved_cycle <= reader.seal.cycle:
@@ -102,13 +104,7 @@ class RecordCheck:
                 else:
                     self._compare_closed(record, period)
                     record = next(stored, None)
-            for event in step.events:
-                if event.kind == WITHDRAWN and withdrawals[:1] == [event.details]:
-                    del withdrawals[0]
-                elif event.kind == WITHDRAWN:
-                    raise DamageError(
-                        f"the records that a wrong clock dated before {iso(event.time)} still stand"
-                    )
+            _tick_off_withdrawals(step, withdrawals)
             state, booked = step.state, None
             if state.cycle in checkpoints:
                 booked = codec.decode_state(next(Series(db, "checkpoints").after(state.cycle - 1)).body)
@@ -140,8 +136,11 @@ class RecordCheck:
             self._excess.pop(lost.length, None)
             return
         unknown = {one: np.full(len(TOTALS), np.nan) for one in lost.accounts if one.name in self._changeable}
+        self._add_excess(unknown)
+
+    def _add_excess(self, of_hour: dict[Account, Floats]) -> None:
         for scope in ("day", "month", "all"):
-            self._excess[scope] = _added(self._excess.get(scope, {}), unknown)
+            self._excess[scope] = _added(self._excess.get(scope, {}), of_hour)
 
     def _change_rules(self, rules: int, state: CycleState, booked: CycleState | None) -> CycleState:
         """The new rules went on from what the old ones had booked and remembered, and so does the check."""
@@ -156,7 +155,7 @@ class RecordCheck:
 
     def _note_open_hour(self, booked: CycleState, computed: CycleState) -> None:
         if booked.books.hour and computed.books.hour:
-            self._note(booked.books.hour, computed.books.hour)
+            self._note_superseded(booked.books.hour, computed.books.hour)
 
     def _as_kept(self, stored: Period, computed: Period) -> Floats:
         """Return the computed sums, but the stored ones for the keys that the older rules did not have."""
@@ -164,7 +163,7 @@ class RecordCheck:
         sums[new] = stored.sums[new]
         return sums
 
-    def _note(self, stored: Period, computed: Period) -> None:
+    def _note_superseded(self, stored: Period, computed: Period) -> None:
         computed = replace(computed, sums=self._as_kept(stored, computed))
         differs = differing(stored.sums, computed.sums)[_TOTALS]
         for column, account in enumerate(stored.accounts):
@@ -175,21 +174,12 @@ class RecordCheck:
 
     def _compare_closed(self, stored: Period | None, computed: Period) -> None:
         stored = _same_period(stored, computed)
-        if stored.length == "hour":
-            excess = self._excess_of(stored, computed)
-            self._compare(title(stored), stored.accounts, stored.sums, computed.sums, excess)
-            if excess:
-                self._note(stored, computed)
-                for scope in ("day", "month", "all"):
-                    self._excess[scope] = _added(self._excess.get(scope, {}), excess)
-        else:
-            self._compare(
-                title(stored),
-                stored.accounts,
-                stored.sums,
-                computed.sums,
-                self._excess.pop(stored.length, {}),
-            )
+        is_hour = stored.length == "hour"
+        excess = self._excess_of(stored, computed) if is_hour else self._excess.pop(stored.length, {})
+        self._compare(title(stored), stored.accounts, stored.sums, computed.sums, excess)
+        if is_hour and excess:
+            self._note_superseded(stored, computed)
+            self._add_excess(excess)
 
     def _excess_of(self, stored: Period | None, computed: Period | None) -> dict[Account, Floats]:
         if not (self._changeable and stored and computed):
@@ -249,6 +239,14 @@ class RecordCheck:
         compare(heading, accounts, stored, computed)
 
 
+def _tick_off_withdrawals(step: Step, stored: list[Mapping[str, Any]]) -> None:
+    """Each withdrawal of records that a step makes must be the next that is stored. Take it off the list."""
+    for event in (one for one in step.events if one.kind == WITHDRAWN):
+        if stored[:1] != [event.details]:
+            raise DamageError(f"the records that a wrong clock dated before {iso(event.time)} still stand")
+        del stored[0]
+
+
 def _added(a: dict[Account, Floats], b: dict[Account, Floats]) -> dict[Account, Floats]:
     return a | {account: a.get(account, 0.0) + excess for account, excess in b.items()}
 
@@ -274,7 +272,8 @@ def _same_period(stored: Period | None, computed: Period) -> Period:
 def compare(heading: str, accounts: Sequence[Account], stored: Floats, computed: Floats) -> None:
     if stored.shape != computed.shape:
         raise DamageError(f"{heading}: these are not of the plant's meters")
-    for row, column in np.argwhere(differing(stored, computed))[:1]:
+    if len(found := np.argwhere(differing(stored, computed))):
+        row, column = found[0]
         scale = SECOND if SUMS[row].startswith("seconds_") else 1
         raise DamageError(
             f"{heading}, {accounts[column].name}, {SUMS[row]}: the ledger has {stored[row, column] / scale:.12g}, "

@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from daq.audit.corrected_figures import check_corrections
 from daq.audit.figures import RecordCheck
@@ -60,11 +60,20 @@ def verify(folder: Path, trusted: Collection[str] | None = None, heads: Sequence
     return verdict
 
 
-def _parse_head(text: str) -> tuple[int, str, int, str]:
+class _Head(NamedTuple):
+    """A chain head: the last entry of the book and the last cycle, each with the first digits of its hash."""
+
+    seq: int
+    book_digits: str
+    cycle: int
+    journal_digits: str
+
+
+def _parse_head(text: str) -> _Head:
     match = _HEAD.fullmatch("".join(text.lower().split()))
     if match is None:
         raise InputError(f'"{text}" is not a chain head. It has four parts joined by "-", as on a report.')
-    return int(match[1]), match[2], int(match[3]), match[4]
+    return _Head(int(match[1]), match[2], int(match[3]), match[4])
 
 
 class _WithWholeCorrections(Reader):
@@ -102,14 +111,13 @@ class _Check:
         reader: Reader,
         verdict: Verdict,
         trusted: Collection[str] | None,
-        heads: list[tuple[int, str, int, str]],
+        heads: list[_Head],
     ) -> None:
         self._reader, self._verdict, self._trusted = reader, verdict, trusted
         self._heads, self._losses = heads, Losses({})
-        self._book_hashes = [(seq, digits) for seq, digits, _, _ in heads]
         self._journal_hashes: dict[int, set[str]] = {}
-        for _, _, cycle, digits in heads:
-            self._journal_hashes.setdefault(cycle, set()).add(digits)
+        for head in heads:
+            self._journal_hashes.setdefault(head.cycle, set()).add(head.journal_digits)
         self._pruned = 0
 
     def run(self) -> None:
@@ -140,9 +148,7 @@ class _Check:
         salvaged, signers = max(self._losses.events, default=0), named_keys(self._reader)
         for row in book.checked(self._reader.db, seal.book):
             seq, digest = row.link
-            if any(
-                seq == number and not digest.hex().startswith(digits) for number, digits in self._book_hashes
-            ):
+            if any(seq == head.seq and not digest.hex().startswith(head.book_digits) for head in self._heads):
                 raise DamageError(
                     f"entry {seq} of the book differs from the earlier chain head: it was rewritten"
                 )
@@ -169,7 +175,7 @@ class _Check:
                     self._pruned = max(self._pruned, self._losses.events[seq]["pruned"])
         if key != seal.public_key:
             raise DamageError("table state: the seal is signed by a key that the book does not name")
-        if any(seq > seal.book.seq for seq, _ in self._book_hashes):
+        if any(head.seq > seal.book.seq for head in self._heads):
             raise DamageError(
                 f"the book ends at entry {seal.book.seq}, before an earlier chain head: it was cut short"
             )

@@ -1,14 +1,19 @@
 """What an account was at some time: its quantities, and the balances that it was a member of."""
 
-from daq.ledger.reader import Reader
+from daq.ledger.reader import LATEST, Reader
 from daq.ledger.recompute import plant_of
 from daq.plant.customers import quantities_of
 from daq.plant.model import Plant
 
 
+def plant_places(reader: Reader, as_of: int = LATEST) -> dict[str, int]:
+    """Return each plant file's place in the book, by its hash. Entries after the place `as_of` are left out."""
+    return dict(reader.db.execute("SELECT digest, max(seq) FROM plants WHERE seq <= ? GROUP BY 1", (as_of,)))
+
+
 def quantities_at(reader: Reader, name: str, start: int, end: int) -> list[str]:
-    """Return those that it had in a range or, if it was in no plant file then, at any time."""
-    every = (plant_of(reader, seq) for seq in _places(reader).values())
+    """Return an account's quantities in a range. If it was in no plant file then, return all that it ever had."""
+    every = (plant_of(reader, seq) for seq in plant_places(reader).values())
     for plants in (_plants_at(reader, start, end), every):
         having = (one for one in plants if name in one.meters or name in one.balances)
         if found := [key for one in having for key in quantities_of(name, one.meters, one.balances)]:
@@ -45,12 +50,8 @@ def signs_at(reader: Reader, start: int, end: int) -> dict[str, dict[str, int]]:
 
 def _plants_at(reader: Reader, start: int, end: int) -> list[Plant]:
     """Return the plant files of the hours in a range, and the one in force if it reaches the open hour."""
-    places, current = _places(reader), reader.state.books.hour
+    places, current = plant_places(reader), reader.state.books.hour
     digests = {digest for one in reader.periods("hour", start, end) for digest in one.period.plants}
     if current and end > current.start:
         digests |= {*current.plants, *(one for one, seq in places.items() if seq == reader.seal.plant)}
     return [plant_of(reader, seq) for digest, seq in places.items() if digest in digests]
-
-
-def _places(reader: Reader) -> dict[str, int]:
-    return dict(reader.db.execute("SELECT digest, max(seq) FROM plants GROUP BY 1"))

@@ -71,10 +71,10 @@ def dues_of(evidence: Evidence, customer: Customer, month: Month) -> Dues:
             shared: dict[Share, list[float]] = {}
             for _, time, quantity in parts:
                 price = _price_at(prices.get(key, ()), month, time)
-                shared.setdefault(share := Share(name, key, str(price.since) if price else ""), []).append(
-                    quantity
-                )
-                dues.prices.update({share: price} if price else {})
+                share = Share(name, key, str(price.since) if price else "")
+                shared.setdefault(share, []).append(quantity)
+                if price:
+                    dues.prices[share] = price
             dues.shares.update({share: fsum(each) for share, each in shared.items()})
     return dues
 

@@ -23,8 +23,8 @@ class _Means:
     """An account's mean rates over the last 72 measured hours before any hour, or as many as there are."""
 
     def __init__(self, evidence: Evidence, name: str, method: int) -> None:
-        waited = _waited(evidence, name) if method >= 2 else set()
-        self._figures = [Figures() if n in waited else hour.of(name) for n, hour in enumerate(evidence.hours)]
+        unfit = _unfit_for_a_mean(evidence, name) if method >= 2 else set()
+        self._figures = [Figures() if n in unfit else hour.of(name) for n, hour in enumerate(evidence.hours)]
         self._measured = [0.0, *accumulate(one.measured for one in self._figures)]
 
     def before(self, place: int, key: str) -> float | None:
@@ -47,22 +47,22 @@ class _Means:
         return fsum(one[key] for one in self._figures) / whole if whole else None
 
 
-def _waited(evidence: Evidence, name: str) -> set[int]:
+def _unfit_for_a_mean(evidence: Evidence, name: str) -> set[int]:
     """Return the hours whose measured time and measured quantity do not belong together.
 
     A counter whose reading is held is `out_of_range`, which is measured time, and books nothing meanwhile. A balance
     that waits for it books the stretch in a later hour, or as substituted, or never.
     """
     hours, found = evidence.hours, set()
-    members = {one for hour in hours for role in evidence.roles_of(name, hour) for one in role.members}
+    members = evidence.members(name, hours)
     for meter in members or {name}:
         keys = {key for hour in hours for role in evidence.roles_of(meter, hour) for key in role.counters}
         held = [bool(keys and hour.of(meter)["seconds_out_of_range"]) for hour in hours]
         found |= set(_never_caught_up(evidence, meter, keys, held))
-        for place in (
-            place for place in range(len(hours)) if members and any(held[max(place - 1, 0) : place + 1])
-        ):
-            own = hours[place].of(name)
+        for place, hour in enumerate(hours):
+            if not (members and any(held[max(place - 1, 0) : place + 1])):
+                continue
+            own = hour.of(name)
             if abs(own["left_out_mass_kg"]) > 1e-9 * (1 + abs(own["mass_kg"])) or own["substituted_mass_kg"]:
                 found.add(place)
     return found
@@ -93,11 +93,7 @@ def estimates(
         return
     means = _Means(evidence, name, method)
     for place, (hour, one) in enumerate(zip(evidence.hours, lost, strict=True)):
-        if (
-            one.for_good
-            and evidence.start <= hour.start < evidence.end
-            and not is_entered(evidence, name, hour)
-        ):
+        if one.for_good and evidence.is_in_month(hour) and not is_entered(evidence, name, hour):
             rate = means.before(place, key) if rule.text == "mean" else None
             if rule.key:
                 ratio = 1.0 if key == rule.key or not rule.per_second else means.ratio(place, key, rule.key)

@@ -1,15 +1,16 @@
 """All that a customer's month rests on. It comes from a ledger, or from a proof, and holds no other account."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from math import fsum, isnan
 from typing import NamedTuple
 
+from daq.billing.accounts import plant_places
 from daq.billing.adjustments import Adjustment, adjustments
 from daq.ledger.corrections.following import with_open_hour
 from daq.ledger.corrections.items import ITEM_KINDS, items_of
-from daq.ledger.reader import Logged, Reader
+from daq.ledger.reader import LATEST, Logged, Reader
 from daq.ledger.recompute import plant_of
 from daq.metering.blocks import HOUR, SECOND
 from daq.metering.inputs.counter_meters import source_of
@@ -34,11 +35,12 @@ KEPT = (
 BASIS = 72 * 3600.0
 """The measured seconds that a mean is taken over."""
 RECOVERY_HOURS = 4
-"""So many hours with readings after an outage, a counter has shown what it gained."""
+"""After an outage, a counter has shown what it gained within this many hours with readings."""
 LONGEST_BACK = 92 * 24 * HOUR
 TIMES = ("steps", "restarts", "maintenance", "replacements", "rewirings")
 """The fields of Evidence that list times by meter."""
-_MEASURED = tuple(SECONDS[state] for state in MEASURED_STATES)
+MEASURED_SECONDS = tuple(SECONDS[state] for state in MEASURED_STATES)
+"""The keys of the time that counts as measured."""
 
 
 class Figures(dict[str, float]):
@@ -57,8 +59,8 @@ class Figures(dict[str, float]):
         return fsum(self[key] for key in SECONDS)
 
     @property
-    def is_any(self) -> bool:
-        """A counter's gain over a long gap can be in an hour that has no time."""
+    def has_totals(self) -> bool:
+        """Whether any time or quantity is booked. A counter's gain over a long gap can be in an hour without time."""
         return any(key in TOTALS for key in self)
 
     @property
@@ -68,10 +70,11 @@ class Figures(dict[str, float]):
 
     @property
     def measured(self) -> float:
-        return fsum(self[key] for key in _MEASURED)
+        return fsum(self[key] for key in MEASURED_SECONDS)
 
     @property
     def blind(self) -> float:
+        """The seconds without a result: in fault, or down."""
         return self["seconds_fault"] + self["seconds_down"]
 
     @property
@@ -118,10 +121,8 @@ def roles_in(plant: Plant, names: Collection[str]) -> dict[str, Role]:
             roles[name] = Role("balance", family, quantities, members, {}, returns=tuple(balance.returns))
         elif meter := plant.meters.get(name):
             counters: dict[str, str] = {}
-            for (
-                key,
-                channel,
-            ) in meter.counters.items():  # a heat meter's registers come after the flow's counter
+            # A heat meter's registers come after the flow's counter, and so replace it for their quantities.
+            for key, channel in meter.counters.items():
                 given = [ENERGY_COUNTERS[key]] if key in ENERGY_COUNTERS else BILLED
                 counters |= dict.fromkeys(given, source_of(plant, name, channel).wiring)
             family, quantities = MEDIA[meter.medium].family, quantities_of(name, plant.meters, plant.balances)
@@ -152,11 +153,18 @@ class Evidence:
     rewirings: Mapping[str, Sequence[int]] = field(default_factory=dict)
     """When one was first read under another wiring, and the dials have not been entered."""
 
+    def is_in_month(self, hour: Hour) -> bool:
+        return self.start <= hour.start < self.end
+
     def in_month(self) -> Iterator[Hour]:
-        return (hour for hour in self.hours if self.start <= hour.start < self.end)
+        return filter(self.is_in_month, self.hours)
 
     def roles_of(self, name: str, hour: Hour) -> list[Role]:
         return [self.roles[digest][name] for digest in hour.plants if name in self.roles[digest]]
+
+    def members(self, name: str, hours: Iterable[Hour]) -> set[str]:
+        """Return the meters that a balance had in any of these hours. A meter has none."""
+        return {member for hour in hours for role in self.roles_of(name, hour) for member in role.members}
 
     def last_role(self, name: str) -> Role | None:
         found = (
@@ -168,7 +176,7 @@ class Evidence:
         return next(found, None)
 
     def quantities(self, name: str) -> tuple[str, ...]:
-        """Return those that an account had at any time of the month or, if it was not there, was given."""
+        """Return an account's quantities in the month. If it was in no plant file, those of its adjustments."""
         found = {
             key for hour in self.in_month() for role in self.roles_of(name, hour) for key in role.quantities
         }
@@ -185,7 +193,7 @@ def evidence_of(
         return Evidence(start, end, [], {}, [], {}, {}, {})
     last = reader.seal.book.seq if as_of is None else as_of
     names = with_all_members(reader, accounts, last)
-    plants = dict(reader.db.execute("SELECT digest, max(seq) FROM plants WHERE seq <= ? GROUP BY 1", (last,)))
+    plants = plant_places(reader, last)
     roles = cache(lambda digest: roles_in(plant_of(reader, plants[digest]), names))
     read = _HourReader(reader, names, last)
     hours = list(read.between(start, end))
@@ -193,8 +201,8 @@ def evidence_of(
     if as_of is None and current and start <= current.start < end:
         hours.append(_hour(with_open_hour(reader, current, {}), names))
     present = {name for hour in hours for name in hour.accounts}
-    before = _enough(read.between(start - LONGEST_BACK, start, backwards=True), present, BASIS)
-    hours = [*before[::-1], *hours, *_to_recovery(read.between(end, 2**62), present)]
+    before = _hours_for_a_mean(read.between(start - LONGEST_BACK, start, backwards=True), present)
+    hours = [*before[::-1], *hours, *_hours_to_recovery(read.between(end, LATEST), present)]
     events = [one for one in reader.events(kinds=[*ITEM_KINDS, "maintenance"]) if one.seq <= last]
     entries = [one for one in adjustments(reader, names=names) if one.seq <= last]
     return Evidence(
@@ -220,6 +228,7 @@ def with_all_members(reader: Reader, accounts: Collection[str], last: int) -> se
 def _times_of(
     events: Sequence[Logged], names: Collection[str]
 ) -> tuple[dict[str, list[int]], dict[str, list[int]], dict[str, list[tuple[int, bool]]]]:
+    """Return the `steps`, `restarts` and `maintenance` of Evidence."""
     steps: dict[str, list[int]] = {name: [] for name in sorted(names)}
     restarts: dict[str, list[int]] = {name: [] for name in steps}
     switches: dict[str, list[tuple[int, bool]]] = {name: [] for name in steps}
@@ -227,12 +236,10 @@ def _times_of(
         if meter_of(name) in names:
             steps[meter_of(name)].append(since)
     for event in (one.event for one in events if meter_of(one.event.name) in names):
+        has_step = "open_item" in event.details or "step" in event.details
         if event.kind == "maintenance":
             switches[event.name].append((event.time, event.details["on"]))
-        elif event.kind in ("counter_jump", "counter_reset") and not event.details.keys() & {
-            "open_item",
-            "step",
-        }:
+        elif event.kind in ("counter_jump", "counter_reset") and not has_step:
             restarts[meter_of(event.name)].append(event.time)
     return steps, restarts, switches
 
@@ -240,6 +247,7 @@ def _times_of(
 def _times_of_dials(
     events: Sequence[Logged], entries: Sequence[Adjustment], names: Collection[str], hours: Sequence[Hour]
 ) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+    """Return the `replacements` and `rewirings` of Evidence."""
     start, end = min((one.start for one in hours), default=0), max((one.end for one in hours), default=0)
 
     def by_meter(times: Collection[tuple[str, int]]) -> dict[str, list[int]]:
@@ -253,9 +261,9 @@ def _times_of_dials(
     )
 
 
-def _enough(hours: Iterator[Hour], names: Collection[str], seconds: float) -> list[Hour]:
-    """Take hours until each account has so much measured time in them."""
-    taken, short = [], dict.fromkeys(names, seconds)
+def _hours_for_a_mean(hours: Iterator[Hour], names: Collection[str]) -> list[Hour]:
+    """Take hours until each account has BASIS seconds of measured time in them."""
+    taken, short = [], dict.fromkeys(names, BASIS)
     while short and (hour := next(hours, None)):
         taken.append(hour)
         short = {
@@ -266,7 +274,8 @@ def _enough(hours: Iterator[Hour], names: Collection[str], seconds: float) -> li
     return taken
 
 
-def _to_recovery(hours: Iterator[Hour], names: Collection[str]) -> list[Hour]:
+def _hours_to_recovery(hours: Iterator[Hour], names: Collection[str]) -> list[Hour]:
+    """Take hours until each account has had readings in RECOVERY_HOURS of them, or has left the plant."""
     taken, short = [], dict.fromkeys(names, RECOVERY_HOURS)
     while short and (hour := next(hours, None)):
         taken.append(hour)
@@ -284,7 +293,7 @@ def _hour(period: Period, names: Collection[str], seq: int = 0) -> Hour:
         if name in names and kind != "psychrometer"
     }
     found = {name: Figures.of(period.sums[:, column]) for name, column in own.items()}
-    accounts = {name: figures for name, figures in found.items() if figures.is_any}
+    accounts = {name: figures for name, figures in found.items() if figures.has_totals}
     return Hour(period.start, period.end, period.timezone, period.plants, accounts, {}, seq)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from daq import __version__
 from daq.billing import obstacles
+from daq.billing.accounts import plant_places
 from daq.billing.adjustments import KINDS as ADJUSTMENT_KINDS
 from daq.billing.adjustments import adjustments
 from daq.billing.calibrations import KIND as CALIBRATION
@@ -63,19 +64,18 @@ def may_lack_numbers(reader: Reader) -> bool:
 
 def terms_after_leaving(own: Sequence[Statement]) -> dict[str, Any]:
     """Return the table of a customer who is no longer in the plant file."""
-    return {key: one for key, one in own[-1]["terms"].items() if key in ("title", "currency")} | {
-        "accounts": []
-    }
+    kept = {key: one for key, one in own[-1]["terms"].items() if key in ("title", "currency")}
+    return kept | {"accounts": []}
 
 
 def left_with_changes(reader: Reader, present: Collection[str]) -> Iterator[str]:
     """Yield the customers, other than those `present`, for whom something waits to be carried."""
-    everyones = issued(reader)
-    for name in dict.fromkeys(one["customer"] for one in everyones if one["customer"] not in present):
-        own = [one for one in everyones if one["customer"] == name]
+    all_issued = issued(reader)
+    for name in dict.fromkeys(one["customer"] for one in all_issued if one["customer"] not in present):
+        own = [one for one in all_issued if one["customer"] == name]
         for old in _changed_since_billed(reader, own, own):
             evidence = evidence_for(reader, old, reader.seal.book.seq)
-            if not _lost_hours(reader, old) and has_changed(old, evidence, own):
+            if not _has_lost_hours(reader, old) and has_changed(old, evidence, own):
                 yield name
                 break
 
@@ -127,8 +127,8 @@ def draft(
 
     `losses` are the recorded ones that can touch it, and `others` more names of other customers.
     """
-    customer, calendar, everyones = Terms.model_validate(terms), RecordedCalendar(reader), issued(reader)
-    own, books = [one for one in everyones if one["customer"] == name], reader.state.books
+    customer, calendar, all_issued = Terms.model_validate(terms), RecordedCalendar(reader), issued(reader)
+    own, books = [one for one in all_issued if one["customer"] == name], reader.state.books
     if books.reached is None or books.reached < month.start:
         raise InputError(f"--month: the books do not reach {month.name} yet.")
     closed = books.hour is not None and books.hour.start >= month.end
@@ -136,10 +136,9 @@ def draft(
         reader, customer.accounts, month.start, month.end, reader.seal.book.seq if closed else None
     )
     looked_at = months_to_look_at(reader, own, month)
-    holed = [old for old in looked_at if _lost_hours(reader, old)]
-    earlier = {
-        old["month"]: evidence_for(reader, old, reader.seal.book.seq) for old in looked_at if old not in holed
-    }
+    damaged = [old for old in looked_at if _has_lost_hours(reader, old)]
+    intact = [old for old in looked_at if old not in damaged]
+    earlier = {old["month"]: evidence_for(reader, old, reader.seal.book.seq) for old in intact}
     billable, dues = figures(evidence, customer, month, own, earlier)
     digests = list(dict.fromkeys(digest for hour in evidence.in_month() for digest in hour.plants))
     statement: Statement = {
@@ -182,16 +181,16 @@ def draft(
         obstacles.of_the_month_record(reader, statement),
         obstacles.of_calibrations(done, month, calendar),
         obstacles.of_prices(statement, own),
-        obstacles.of_other_statements(statement, everyones),
-        obstacles.of_meters_charged_twice(reader, statement, everyones),
-        obstacles.of_restores(reader, statement, everyones),
+        obstacles.of_other_statements(statement, all_issued),
+        obstacles.of_meters_charged_twice(reader, statement, all_issued),
+        obstacles.of_restores(reader, statement, all_issued),
         (
             obstacles.item("loss", name, statement["start"], seq=one.seq)
             for one in losses
             if one.seq not in known
         ),
-        (obstacles.item("not_carried", name, old["start"], month=old["month"]) for old in holed),
-        obstacles.of_earlier_months(reader, [old for old in looked_at if old not in holed], earlier, own),
+        (obstacles.item("not_carried", name, old["start"], month=old["month"]) for old in damaged),
+        obstacles.of_earlier_months(reader, intact, earlier, own),
     )
     return statement | {"open_items": obstacles.in_order(items)}
 
@@ -229,9 +228,9 @@ def issue(
         raise InputError(
             f"By the clock, {month} has not ended. The clock is wrong, or was: see `daq audit log`."
         )
-    for unknown in sorted(accepted.keys() - {"all", *(one["id"] for one in items)}):
+    if unknown := accepted.keys() - {"all", *(one["id"] for one in items)}:
         raise InputError(
-            f'--accept: there is no open item "{unknown}". Run this without --issue to see them.'
+            f'--accept: there is no open item "{min(unknown)}". Run this without --issue to see them.'
         )
     if standing := [one for one in items if not accepted.get(one["id"], accepted.get("all"))]:
         listed = "".join(
@@ -252,13 +251,13 @@ def issue(
         "public_key": reader.seal.public_key,
     }
     statement["signature"] = sign(signed_text(statement)).hex()
-    message = f"statement {number}, for {month}, was issued" + f"; open items accepted: {len(items)}" * bool(
-        items
-    )
+    message = f"statement {number}, for {month}, was issued"
+    if items:
+        message += f"; open items accepted: {len(items)}"
     return Event(time, KIND, name, message, *author, statement)
 
 
-def _lost_hours(reader: Reader, old: Statement) -> bool:
+def _has_lost_hours(reader: Reader, old: Statement) -> bool:
     """Hours that were lost after they were billed must not be carried back to the customer."""
     start, end = old["span"]
     later = (one.event.details for one in reader.events(kinds=[LOSS]) if one.seq > old["as_of"])
@@ -266,7 +265,7 @@ def _lost_hours(reader: Reader, old: Statement) -> bool:
 
 
 def _channels(reader: Reader, digests: Sequence[str], accounts: Collection[str]) -> set[str]:
-    places = dict(reader.db.execute("SELECT digest, max(seq) FROM plants GROUP BY 1"))
+    places = plant_places(reader)
     plants = (plant_of(reader, places[digest]) for digest in digests)
     return {name for plant in plants for name in only(plant, with_members(plant, accounts), ()).channels}
 

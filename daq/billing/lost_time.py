@@ -53,7 +53,7 @@ class LostTime:
     ) -> None:
         self._evidence, self._hours, self._key = evidence, evidence.hours, key
         self._method, self._read_at_once = method, read_at_once
-        self._dialled: dict[tuple[str, int], bool] = {}
+        self._covered_by_dials: dict[tuple[str, int], bool] = {}
         """Whether two dials cover a meter's doubt in an hour. Its balances do not get that entry."""
         self._blind = cache(self._blind_time)
 
@@ -62,7 +62,7 @@ class LostTime:
         found = []
         for place, (hour, blind) in enumerate(zip(self._hours, self._blind(name), strict=True)):
             figures = hour.of(name)
-            if self._dialled.get((name, place)):
+            if self._covered_by_dials.get((name, place)):
                 blind = Lost(made_up=blind.in_doubt)
             # What a counter gained while all was down in maintenance is booked as maintenance, and so is not billed.
             switched_on = self._in_maintenance(name, place) if blind.made_up else 0.0
@@ -95,11 +95,7 @@ class LostTime:
             if counting[place]:
                 lost[place] = Lost(made_up=one.blind) if place <= last_read else Lost(awaited=one.blind)
         for fresh in self._fresh_starts(name):
-            first = last = fresh
-            while first and figures[first - 1].blind and (first == fresh or not figures[first].has_readings):
-                first -= 1
-            while last + 1 < len(figures) and figures[last + 1].covered and not figures[last].has_readings:
-                last += 1
+            first, last = _outage_around(figures, fresh)
             # A new counter that is down at once may have been read in its very first cycle, which covers no time.
             is_new = not (fresh and figures[fresh - 1].covered)
             doubt = is_new and not any(one["seconds_fault"] for one in figures[first : last + 1])
@@ -109,11 +105,11 @@ class LostTime:
             doubt |= self._booked_late(figures[first : back + 1]) or bool(figures[back].blind)
             replaced = self._was_replaced(name, self._hours[first].start, self._hours[last].end)
             doubt |= replaced
-            dialled = replaced and not is_new and self._dials_cover(name, first, last)
+            covered = replaced and not is_new and self._dials_cover(name, first, last)
             for place in range(first, last + 1):
                 if counting[place]:
                     lost[place] = Lost(in_doubt=figures[place].blind) if doubt else Lost(figures[place].blind)
-                    self._dialled[name, place] = dialled
+                    self._covered_by_dials[name, place] = covered
 
     def _was_replaced(self, name: str, start: int, end: int) -> bool:
         """Say whether `daq counter` has entered what passed in a range, by the two dials."""
@@ -147,8 +143,7 @@ class LostTime:
             before = wirings
 
     def _members(self, name: str, places: range) -> set[str]:
-        roles = (role for place in places for role in self._evidence.roles_of(name, self._hours[place]))
-        return {member for role in roles for member in role.members}
+        return self._evidence.members(name, (self._hours[place] for place in places))
 
     def _outages_of_balance(self, name: str, figures: Sequence[Figures]) -> Iterator[range]:
         """Yield each run of hours with blind time, and with it the hours in which its stretch can have ended."""
@@ -208,3 +203,13 @@ class LostTime:
             spans = (min(off, hour.end) - max(on, hour.start) for (on, is_on), (off, _) in switches if is_on)
             longest = max(longest, sum(span for span in spans if span > 0))
         return longest / SECOND
+
+
+def _outage_around(figures: Sequence[Figures], place: int) -> tuple[int, int]:
+    """Return the first and the last hour of the outage that an hour is in. Either may have readings too."""
+    first = last = place
+    while first and figures[first - 1].blind and (first == place or not figures[first].has_readings):
+        first -= 1
+    while last + 1 < len(figures) and figures[last + 1].covered and not figures[last].has_readings:
+        last += 1
+    return first, last

@@ -70,7 +70,7 @@ def item(kind: str, name: str, time: str, **details: Any) -> Item:
 
 def of_the_books(reader: Reader, evidence: Evidence, customer: Customer, dues: Dues) -> Iterator[Item]:
     calendar, reached = RecordedCalendar(reader), reader.state.books.reached or evidence.start
-    members = {name: _members(evidence, name) for name in customer.accounts}
+    members = {name: evidence.members(name, evidence.in_month()) for name in customer.accounts}
     meters = set(customer.accounts).union(*members.values())
     for step in open_items(reader, evidence.start, evidence.end):
         if step.account in meters:
@@ -82,9 +82,10 @@ def of_the_books(reader: Reader, evidence: Evidence, customer: Customer, dues: D
         yield from _of_lost_time(evidence, name, cleared, customer.rule_for(name).text)
         if gap := _uncovered(evidence, name, min(evidence.end, reached)):
             yield item("uncovered", name, calendar.iso(gap[0]), seconds=gap[1])
-        yield from _of_what_has_a_price(evidence, name, customer, calendar)
+        yield from _of_priced_quantities(evidence, name, customer, calendar)
         yield from _of_adjustments(evidence, name, account, calendar, later_dials)
-        yield from _of_balance(evidence, name, calendar) if members[name] else ()
+        if members[name]:
+            yield from _of_balance(evidence, name, calendar)
 
 
 def of_earlier_months(
@@ -122,17 +123,19 @@ def of_calibrations(done: Sequence[Calibration], month: Month, calendar: Recorde
 def of_prices(statement: Statement, issued: Sequence[Statement]) -> Iterator[Item]:
     """Find what is billed without a price, though the same quantity has one at another time."""
     charged = {(one["month"], one["name"], one["key"], one["from"]) for one in statement["charges"]}
-    priced = {(one["name"], one["key"]) for one in statement["charges"]}
-    priced |= {(one["name"], one["key"]) for old in issued[-1:] for one in old["charges"]}
+    has_a_price = {(one["name"], one["key"]) for one in statement["charges"]}
+    has_a_price |= {(one["name"], one["key"]) for old in issued[-1:] for one in old["charges"]}
     for one in statement["due"] + statement["carried"]:
         unpriced = (one["month"], one["name"], one["key"], one["from"]) not in charged
-        expected = (one["name"], one["key"]) in priced or (statement["terms"].get("prices") and not charged)
+        expected = (one["name"], one["key"]) in has_a_price or (
+            statement["terms"].get("prices") and not charged
+        )
         if unpriced and expected and one["quantity"]:
             yield item("no_price", one["name"], statement["start"], key=one["key"], month=one["month"])
 
 
-def of_other_statements(statement: Statement, everyones: Sequence[Statement]) -> Iterator[Item]:
-    own = [one["month"] for one in everyones if one["customer"] == statement["customer"]]
+def of_other_statements(statement: Statement, all_issued: Sequence[Statement]) -> Iterator[Item]:
+    own = [one["month"] for one in all_issued if one["customer"] == statement["customer"]]
     year, number = map(int, statement["month"].split("-"))
     before = f"{year - (number == 1):04}-{(number - 2) % 12 + 1:02}"
     accounts = statement["terms"]["accounts"]
@@ -140,17 +143,17 @@ def of_other_statements(statement: Statement, everyones: Sequence[Statement]) ->
         yield item("month_not_issued", statement["customer"], statement["start"], month=before)
     else:
         for name in accounts:
-            months = [one["month"] for one in everyones if name in one["terms"]["accounts"]]
+            months = [one["month"] for one in all_issued if name in one["terms"]["accounts"]]
             if before not in months and any(month < before for month in months):
                 yield item("account_not_billed", name, statement["start"], month=before)
-    for other in (one for one in everyones if one["month"] == statement["month"]):
+    for other in (one for one in all_issued if one["month"] == statement["month"]):
         for name in accounts:
             if name in other["terms"]["accounts"]:
                 yield item("billed_already", name, statement["start"], number=other["number"])
 
 
 def of_meters_charged_twice(
-    reader: Reader, statement: Statement, everyones: Sequence[Statement]
+    reader: Reader, statement: Statement, all_issued: Sequence[Statement]
 ) -> Iterator[Item]:
     """Find a meter that the month's charges count more than once. As a return line, it counts against itself."""
     month, signs = statement["month"], signs_at(reader, *statement["span"])
@@ -162,16 +165,15 @@ def of_meters_charged_twice(
             found.update({(meter, key): sign for meter, sign in signs.get(name, {name: 1}).items()})
         return found
 
-    whole = charged(statement, *everyones)
-    for meter, key in (
-        one for one, count in charged(statement).items() if count * whole[one] > 0 and abs(whole[one]) > 1
-    ):
-        yield item("charged_twice", statement["customer"], statement["start"], meter=meter, key=key)
+    whole = charged(statement, *all_issued)
+    for (meter, key), count in charged(statement).items():
+        if count * whole[meter, key] > 0 and abs(whole[meter, key]) > 1:
+            yield item("charged_twice", statement["customer"], statement["start"], meter=meter, key=key)
 
 
-def of_restores(reader: Reader, statement: Statement, everyones: Sequence[Statement]) -> Iterator[Item]:
+def of_restores(reader: Reader, statement: Statement, all_issued: Sequence[Statement]) -> Iterator[Item]:
     """Warn of statements that a backup does not know: in the next one, and for each month that had ended."""
-    last = everyones[-1] if everyones else {"as_of": 0}
+    last = all_issued[-1] if all_issued else {"as_of": 0}
     backups = [
         one.event.details["time"]
         for one in reader.events(kinds=["restore"])
@@ -182,12 +184,6 @@ def of_restores(reader: Reader, statement: Statement, everyones: Sequence[Statem
     if backups:
         time = RecordedCalendar(reader).iso(backups[-1])
         yield item("restored", statement["customer"], time)
-
-
-def _members(evidence: Evidence, name: str) -> set[str]:
-    return {
-        one for hour in evidence.in_month() for role in evidence.roles_of(name, hour) for one in role.members
-    }
 
 
 def _without_doubt_of_the_start(reader: Reader, evidence: Evidence, name: str, account: Account) -> Account:
@@ -216,7 +212,7 @@ def _of_lost_time(evidence: Evidence, name: str, account: Account, rule: str) ->
             (hour, seconds)
             for hour, *lost in zip(evidence.hours, *account.lost.values(), strict=True)
             if (seconds := max(getattr(one, part) for one in lost))
-            and evidence.start <= hour.start < evidence.end
+            and evidence.is_in_month(hour)
             and (part == "awaited" or not is_entered(evidence, name, hour))
         ]
         if hours:
@@ -238,22 +234,21 @@ def _uncovered(evidence: Evidence, name: str, end: int) -> tuple[int, float] | N
     return (reached if first is None else first, seconds) if seconds >= 1 else None
 
 
-def _of_what_has_a_price(
+def _of_priced_quantities(
     evidence: Evidence, name: str, customer: Customer, calendar: RecordedCalendar
 ) -> Iterator[Item]:
     role = evidence.last_role(name)
-    priced = customer.prices_for(name, role.quantities if role else ())
-    if "volume_m3" in priced and "volume_m3" not in evidence.quantities(name):
+    prices = customer.prices_for(name, role.quantities if role else ())
+    if "volume_m3" in prices and "volume_m3" not in evidence.quantities(name):
         yield item("no_volume", name, calendar.iso(evidence.start))
     own = [one for one in evidence.adjustments if one.name == name]
     for one in own:
         same_day = [other for other in own if abs(other.at - one.at) < 24 * HOUR]
-        stands = any(fsum(other.quantities.get(key, 0.0) for other in same_day) for key in one.quantities)
-        lacking = [key for key in priced if not any(key in other.quantities for other in same_day)]
+        lacking = [key for key in prices if not any(key in other.quantities for other in same_day)]
         if one.counter and role:  # a heat meter's other counters answer for their own quantities
             wirings = {role.counters.get(key) for key in one.quantities}
             lacking = [key for key in lacking if role.counters.get(key) in wirings]
-        if stands and lacking:
+        if lacking and not _is_cancelled(one, same_day):
             yield item("adjustment_unpriced", name, calendar.iso(one.at), seq=one.seq, key=lacking[0])
 
 
@@ -271,14 +266,18 @@ def _of_adjustments(
     }
     for one in entries:
         alike = [other for other in entries if (other.name, other.span) == (one.name, one.span)]
-        stands = any(fsum(other.quantities.get(key, 0.0) for other in alike) for key in one.quantities)
-        if one.name != name or not stands:
+        if one.name != name or _is_cancelled(one, alike):
             continue
         start, end = _outage_of(evidence, one) if one.counter else one.span
         if any(a < end and b > start for a, b in estimated):
             yield item("estimated_and_adjusted", name, calendar.iso(one.at), seq=one.seq)
         elif one.for_lost_time and _has_no_lost_time(evidence, account, one):
             yield item("entered_but_not_lost", name, calendar.iso(one.at), seq=one.seq)
+
+
+def _is_cancelled(entry: Adjustment, entries: Sequence[Adjustment]) -> bool:
+    """Say whether each of an entry's quantities adds up to 0 over `entries`, which include it."""
+    return not any(fsum(other.quantities.get(key, 0.0) for other in entries) for key in entry.quantities)
 
 
 def _outage_of(evidence: Evidence, replacement: Adjustment) -> tuple[int, int]:

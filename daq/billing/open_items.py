@@ -60,14 +60,10 @@ def counter_of(reader: Reader, name: str) -> Source | None:
     """Return the channel that a meter of the plant file in force counts by."""
     plant = plant_of(reader, reader.seal.plant)
     meter = plant.meters.get(meter_of(name))
-    channels = (
-        {counter_name(meter_of(name), key): one for key, one in meter.counters.items()} if meter else {}
-    )
-    return (
-        source_of(plant, name, channels[name])
-        if name in channels and name in reader.state.memory.counters
-        else None
-    )
+    if meter is None or name not in reader.state.memory.counters:
+        return None
+    channels = {counter_name(meter_of(name), key): one for key, one in meter.counters.items()}
+    return source_of(plant, name, channels[name]) if name in channels else None
 
 
 def present_step(reader: Reader, source: Source, since: int, reading: float) -> OpenItem:

@@ -13,7 +13,7 @@ _SHORTEST = 3
 def concealing(
     reader: Reader, customer: str, own: Collection[str], also: Collection[str] = ()
 ) -> Callable[[str], str]:
-    """Return what strikes the names of other customers, accounts and channels out of a person's words."""
+    """Return a function that strikes the names of other customers, accounts and channels out of a text."""
     names = set(also)
     for (seq,) in reader.db.execute("SELECT seq FROM plants").fetchall():
         document = reader.plant(seq)[0]

@@ -23,7 +23,7 @@ from daq.plant.accounts.inputs import meter_of
 from daq.plant.fields import did_you_mean
 from daq.plant.units import find_unit
 
-_READ_OFF = 1.0
+_DIAL_TOLERANCE = 1.0
 """A person's reading may be off by this much of the channel's unit, since a display has few digits."""
 _OPTIONS = {
     "mass_kg": "--mass",
@@ -58,10 +58,10 @@ def adjust(
     if span[0] > reached:
         raise InputError(f"--at: the books reach only {iso(reached, zone)}.")
     items = [item for item in open_items(reader, *span) if item.account == name]
-    if span[1] <= (began := _beginning(reader)) and not items:
+    if span[1] <= (began := _first_hour(reader)) and not items:
         raise InputError(f"--at: the books begin only at {iso(began, zone)}. Give that day or a later one.")
     own = quantities_at(reader, name, *span)
-    for key in (key for key in quantities if key not in own):
+    if key := next((key for key in quantities if key not in own), None):
         options = ", ".join(_OPTIONS[one] for one in own)
         raise InputError(f"{_OPTIONS.get(key, key)}: {name} has no such quantity. It takes {options}.")
     orders = [_count_on(reader, item.name) for item in items if item.held]
@@ -86,12 +86,12 @@ def replace_counter(reader: Reader, name: str, old: float, new: float, time: int
     if (source := counter_of(reader, name)) is None:
         known = list(reader.state.memory.counters)
         raise InputError(f'"{name}" is not a meter whose counter has been read.{did_you_mean(name, known)}')
-    step, unread = _fitting_step(reader, source, old, new)
+    step, unread = _find_replacement(reader, source, old, new)
     counter = reader.state.memory.counters[name]
     gained = max(old - step.level - step.slipped, 0.0) + max(step.reading - new, 0.0) - step.booked
     most = source.limits.max_rate or STEPS * counter.pace.rate
     seconds = step.seconds + max(time - step.since, 0) / SECOND * (step.since == reader.state.time)
-    if most and gained > most * seconds / source.factor + _READ_OFF:
+    if most and gained > most * seconds / source.factor + _DIAL_TOLERANCE:
         raise InputError(
             f"{name}: by these readings {gained:.10g} {source.unit} passed unseen, which is more than the line can "
             "have carried in that time. Check both readings. If they are right, enter it with `daq adjust`."
@@ -111,7 +111,7 @@ def replace_counter(reader: Reader, name: str, old: float, new: float, time: int
             + " `daq adjust`."
         )
     of_old = old - step.level - step.slipped
-    if of_old >= _READ_OFF and pulses_changed(
+    if of_old >= _DIAL_TOLERANCE and pulses_changed(
         reader, name, step.since - int(step.seconds * SECOND), step.since
     ):
         raise InputError(
@@ -119,15 +119,7 @@ def replace_counter(reader: Reader, name: str, old: float, new: float, time: int
             f'{of_old:.10g} {source.unit} unseen. Run this again with --old "{old - of_old:.12g} {source.unit}", '
             "and then enter those with `daq adjust`, by the old factor."
         )
-    quantities = {
-        key: gained * one for key, one in zip(QUANTITIES, step.per_unit or (), strict=False) if gained * one
-    }
-    if gained and find_unit(source.unit).dimension == "volume":
-        quantities["volume_m3"] = gained * source.factor
-    elif gained * step.volume and "volume_m3" in quantities_at(
-        reader, step.account, step.since - 1, step.since + 1
-    ):
-        quantities["volume_m3"] = gained * step.volume
+    quantities = _quantities_of(reader, source, step, gained)
     message = (
         f"the counter was replaced at {old:.10g} {source.unit} by one at {new:.10g} {source.unit}. "
         f"{gained:.10g} {source.unit} passed unseen: {_listed(quantities)} entered"
@@ -143,7 +135,19 @@ def replace_counter(reader: Reader, name: str, old: float, new: float, time: int
     return Entry(event, [order], list(_advice(reader, adjustment)))
 
 
-def _beginning(reader: Reader) -> int:
+def _quantities_of(reader: Reader, source: Source, step: OpenItem, gained: float) -> dict[str, float]:
+    """Convert what a counter gained, in the channel's unit, to the quantities of the totals."""
+    per_unit = zip(QUANTITIES, step.per_unit or (), strict=False)
+    quantities = {key: gained * one for key, one in per_unit if gained * one}
+    around = step.since - 1, step.since + 1
+    if gained and find_unit(source.unit).dimension == "volume":
+        quantities["volume_m3"] = gained * source.factor
+    elif gained * step.volume and "volume_m3" in quantities_at(reader, step.account, *around):
+        quantities["volume_m3"] = gained * step.volume
+    return quantities
+
+
+def _first_hour(reader: Reader) -> int:
     (closed,) = reader.db.execute("SELECT min(start_time) FROM periods WHERE length = 'hour'").fetchone()
     current = reader.state.books.hour
     return min((one for one in (closed, current.start if current else None) if one is not None), default=0)
@@ -171,39 +175,14 @@ def _advice(reader: Reader, entry: Adjustment) -> Iterator[str]:
         )
 
 
-def _fitting_step(reader: Reader, source: Source, old: float, new: float) -> tuple[OpenItem, bool]:
+def _find_replacement(reader: Reader, source: Source, old: float, new: float) -> tuple[OpenItem, bool]:
     """Return the step that the replacement was, and whether the new counter is still to be read."""
-
-    def unseen(level: float, reading: float) -> float:
-        fits = level - _READ_OFF <= old and new - _READ_OFF <= reading
-        return abs(old - level) + abs(reading - new) if fits else inf
-
-    name, counter, last = source.meter, reader.state.memory.counters[source.meter], reader.state.time or 0
-    entered = [one for one in adjustments(reader, names=[meter_of(name)]) if one.counter in ("", name)]
-    settled = {since for one in entered for since in one.settles}
+    name = source.meter
     events = [one.event for one in reader.events(kinds=[*ITEM_KINDS, "counter_replaced"], name=name)]
-    steps = [OpenItem(name, **one.details["step"]) for one in events if "step" in one.details]
-    steps = [one for one in steps if one.since not in settled]
-    steps += [item for item in open_items(reader, passing=True) if item.name == name]
-    to_come, has_level = None, counter.level is not None or counter.former is not None
-    if (
-        (counter.unseen > 0 or not reader.seal.running)
-        and has_level
-        and not counter.held
-        and last not in settled
-    ):
-        steps.append(to_come := present_step(reader, source, last, new * source.factor))
-    step = min(steps, key=lambda one: (unseen(one.level, one.reading), -one.since), default=None)
-    if step and (passed := unseen(step.level, step.reading)) < inf:
-        # Two close readings fit no step well. One that is still to come is then taken, unless an old one fits better.
-        logged = [one.details.get("step") or one.details.get("open_item") for one in events]
-        earlier = [(one["level"], one["reading"]) for one in logged if one]
-        earlier += [(one.details["old"], one.details["new"]) for one in events if "old" in one.details]
-        best = step is to_come and all(unseen(*one) > passed for one in earlier)
-        if passed <= abs(new - old) / 2 + _READ_OFF or (
-            best and (source.limits.max_rate or counter.pace.rate)
-        ):
-            return step, step is to_come
+    steps, to_come = _unsettled_steps(reader, source, events, new)
+    knows_rate = bool(source.limits.max_rate or reader.state.memory.counters[name].pace.rate)
+    if step := _fitting_step(steps, to_come, events, old, new, knows_rate):
+        return step, step is to_come
     if any((one.details.get("old"), one.details.get("new")) == (old, new) for one in events):
         raise InputError(f"{name}: this replacement is entered already. `daq audit log` shows it.")
     seen = "".join(
@@ -216,6 +195,57 @@ def _fitting_step(reader: Reader, source: Source, old: float, new: float) -> tup
         "Check both readings, and that it is not settled already. If they are so close that the step between them "
         f"was taken for flow, enter the old less the new with `daq adjust`.{seen}"
     )
+
+
+def _unsettled_steps(
+    reader: Reader, source: Source, events: Sequence[Event], new: float
+) -> tuple[list[OpenItem], OpenItem | None]:
+    """Return the steps of a counter that nobody has settled, and the one among them that is still to come.
+
+    That is the step to `new`, which a counter that is not being read will make at its next reading.
+    """
+    name, counter, last = source.meter, reader.state.memory.counters[source.meter], reader.state.time or 0
+    entered = [one for one in adjustments(reader, names=[meter_of(name)]) if one.counter in ("", name)]
+    settled = {since for one in entered for since in one.settles}
+    logged = [OpenItem(name, **one.details["step"]) for one in events if "step" in one.details]
+    steps = [one for one in logged if one.since not in settled]
+    steps += [item for item in open_items(reader, passing=True) if item.name == name]
+    is_unread = counter.unseen > 0 or not reader.seal.running
+    has_level = counter.level is not None or counter.former is not None
+    if is_unread and has_level and not counter.held and last not in settled:
+        to_come = present_step(reader, source, last, new * source.factor)
+        return [*steps, to_come], to_come
+    return steps, None
+
+
+def _fitting_step(
+    steps: Sequence[OpenItem],
+    to_come: OpenItem | None,
+    events: Sequence[Event],
+    old: float,
+    new: float,
+    knows_rate: bool,
+) -> OpenItem | None:
+    """Choose the step by which least passed unseen, if that is at most half of the step between the dials.
+
+    Two close dials fit no step that well. The step that is still to come is then taken, unless one in `events` fits
+    as well, or no rate is known to check it by.
+    """
+
+    def unseen(level: float, reading: float) -> float:
+        fits = level - _DIAL_TOLERANCE <= old and new - _DIAL_TOLERANCE <= reading
+        return abs(old - level) + abs(reading - new) if fits else inf
+
+    step = min(steps, key=lambda one: (unseen(one.level, one.reading), -one.since), default=None)
+    if step is None or (passed := unseen(step.level, step.reading)) == inf:
+        return None
+    if passed <= abs(new - old) / 2 + _DIAL_TOLERANCE:
+        return step
+    logged = [one.details.get("step") or one.details.get("open_item") for one in events]
+    earlier = [(one["level"], one["reading"]) for one in logged if one]
+    earlier += [(one.details["old"], one.details["new"]) for one in events if "old" in one.details]
+    fits_best = all(unseen(*one) > passed for one in earlier)
+    return step if step is to_come and fits_best and knows_rate else None
 
 
 def _count_on(reader: Reader, name: str) -> Order:

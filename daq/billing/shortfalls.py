@@ -53,10 +53,11 @@ def _sign(evidence: Evidence, name: str, entry: Adjustment) -> int:
 
 
 def _left_out_at_steps(evidence: Evidence, name: str) -> list[Hour]:
-    """Return the hours that a balance waited through in vain. They have no lost time, so no rule covers them."""
-    members = {
-        one for hour in evidence.hours for role in evidence.roles_of(name, hour) for one in role.members
-    }
+    """Return the hours that a balance left out, since a member's counter was held and then made a step.
+
+    They have no lost time, so no rule covers them.
+    """
+    members = evidence.members(name, evidence.hours)
 
     def run_from(step: int) -> Iterator[Hour]:
         later = dropwhile(lambda hour: hour.end < step, evidence.hours)

@@ -6,12 +6,13 @@ is what is due for it now, less all that statements have billed for it. So a lat
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from math import fsum, isfinite
 from typing import Any
 
 from daq.billing.dues import PARTS, Account, Dues, Month, Share, charge, dues_of, total
 from daq.billing.estimates import Estimate
-from daq.billing.evidence import BILLED, Evidence
+from daq.billing.evidence import BILLED, Evidence, Hour
 from daq.metering.blocks import SECOND
 from daq.metering.periods.calendar import iso
 from daq.metering.vocabulary import TOTALS
@@ -126,26 +127,34 @@ def _line(
     line |= {key: summed(key) for key in _BESIDE}
     line |= {f"left_out_{key}": summed(f"left_out_{key}") for key in keys if line["members"]}
     for key in keys:
-        rates = [
-            (h.of(name)[key] * 3600 / max(h.of(name).covered, 3600), h) for h in hours if h.of(name).measured
-        ]
-        peak, hour = max(rates, key=lambda pair: float(f"{pair[0]:.9g}"), default=(None, None))
-        line |= {f"peak_hour_{key}": peak, f"peak_hour_{key}_at": hour and iso(hour.start, hour.timezone)}
+        line |= _peak_hour(hours, name, key)
     for of, basis in (
         ("flow", line["std_volume_m3"] or line["mass_kg"]),
         ("energy", line["energy_mj"] + line["cooling_mj"]),
     ):
         bound = summed(f"{of}_bound")
         line[f"{of}_uncertainty_pct"] = 100 * bound / abs(basis) if bound and basis else None
-    within = [evidence.start <= hour.start < evidence.end for hour in evidence.hours]
-    for key, part in (("lost_s", "for_good"), ("made_up_s", "made_up")):
-        each = (zip(lost, within, strict=True) for lost in account.lost.values())
-        line[key] = max(
-            (fsum(getattr(one, part) for one, inside in pairs if inside) for pairs in each), default=0.0
-        )
+    line["lost_s"] = _seconds_in_month(evidence, account, "for_good")
+    line["made_up_s"] = _seconds_in_month(evidence, account, "made_up")
     line["measured_s"] = fsum(hour.of(name).measured for hour in hours)
-    priced = [one for one in charges if one["name"] == name]
-    return line | {"amount": total(priced) if priced else None}
+    own_charges = [one for one in charges if one["name"] == name]
+    return line | {"amount": total(own_charges) if own_charges else None}
+
+
+def _peak_hour(hours: Sequence[Hour], name: str, key: str) -> dict[str, Any]:
+    """Return the greatest quantity of an hour, and its time. Of hours that agree to nine digits, the first is taken."""
+    rates = [
+        (h.of(name)[key] * 3600 / max(h.of(name).covered, 3600), h) for h in hours if h.of(name).measured
+    ]
+    peak, hour = max(rates, key=lambda pair: float(f"{pair[0]:.9g}"), default=(None, None))
+    return {f"peak_hour_{key}": peak, f"peak_hour_{key}_at": hour and iso(hour.start, hour.timezone)}
+
+
+def _seconds_in_month(evidence: Evidence, account: Account, part: str) -> float:
+    """Add up one field of Lost over the month. Where the account's quantities differ in it, return the greatest."""
+    inside = [evidence.is_in_month(hour) for hour in evidence.hours]
+    sums = (fsum(getattr(one, part) for one in compress(lost, inside)) for lost in account.lost.values())
+    return max(sums, default=0.0)
 
 
 def stretches(
@@ -160,7 +169,8 @@ def stretches(
     reached = None
     for _, group in sorted(hours.items()):
         hour = next(iter(group.values())).hour
-        runs += [[]] if hour.start != reached else []
+        if hour.start != reached:
+            runs.append([])
         runs[-1].append(group)
         reached = hour.end
     for run in runs:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from math import fsum
 
+from daq.billing.evidence import MEASURED_SECONDS
 from daq.metering.periods.records import Record
-from daq.metering.vocabulary import MEASURED_STATES, QUANTITIES, SECONDS
+from daq.metering.vocabulary import QUANTITIES
 from daq.reports.cold_water import PREFIXES
 from daq.reports.rounding import apportioned, decimals_for, rounded, significant
 from daq.reports.words import Words
@@ -16,7 +17,6 @@ Cells = Callable[[Sequence[Record]], list[Cell]]
 """Gives a cell for each record, and then the total. A record with corrected figures holds its `original`."""
 BESIDE = ("adjusted_", "left_out_")
 """The quantities that stand beside what an account booked."""
-_MEASURED = tuple(SECONDS[state] for state in MEASURED_STATES)
 _AIR = ("temperature_c", "relative_humidity_pct", "dew_point_c", "vapour_pressure_hpa", "deficit_hpa")
 
 
@@ -33,7 +33,7 @@ def amount(record: Record, *keys: str) -> float:
 
 
 TIMES: dict[str, Callable[[Record], float]] = {
-    "time_measured": lambda record: amount(record, *_MEASURED),
+    "time_measured": lambda record: amount(record, *MEASURED_SECONDS),
     "time_substituted": lambda record: amount(record, "seconds_substituted"),
     "time_maintenance": lambda record: amount(record, "seconds_maintenance"),
     "time_lost": lambda record: amount(record, "seconds_fault", "seconds_down"),
@@ -50,7 +50,7 @@ class Columns:
     def of_flow(self, quantities: Sequence[str], means: bool) -> list[Column]:
         """`quantities` are those that the medium has, if that is known."""
         keys = [key for key in QUANTITIES if key in quantities or self._any(*(p + key for p in PREFIXES))]
-        stated = [key for key in ("flow", "energy") if key == "flow" or "energy_mj" in keys]
+        uncertainties = [key for key in ("flow", "energy") if key == "flow" or "energy_mj" in keys]
         return [
             *(self._quantity(prefix, key, key) for prefix in self._prefixes() for key in keys),
             *(
@@ -61,11 +61,11 @@ class Columns:
             ),
             *(self._mean(key, "mass_kg") for key in ("pressure_mpa", "temperature_c") if means),
             *self._times(),
-            *map(self._uncertainty, stated),
+            *map(self._uncertainty, uncertainties),
         ]
 
     def of_psychrometer(self) -> list[Column]:
-        return [*(self._mean(key, *_MEASURED) for key in _AIR), *self._times()]
+        return [*(self._mean(key, *MEASURED_SECONDS) for key in _AIR), *self._times()]
 
     def of_cold_water(self) -> list[Column]:
         columns = [self._temperature(key) for key in ("cold_water_agreed_c", "cold_water_real_c")]
@@ -95,7 +95,9 @@ class Columns:
 
         def cells(records: Sequence[Record]) -> list[Cell]:
             """A period in which nothing was measured must not look like one without flow."""
-            known = [bool(prefix or amount(record, *_MEASURED) or record.get(key)) for record in records]
+            known = [
+                bool(prefix or amount(record, *MEASURED_SECONDS) or record.get(key)) for record in records
+            ]
             return [
                 cell if shown else None
                 for cell, shown in zip(added(records), [*known, any(known)], strict=True)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from math import fsum
 
@@ -28,15 +29,12 @@ def no_record(account: Account, length: Length, start: int, end: int, timezone: 
 
 def with_doubts(report: Report) -> list[Record]:
     """Return the records, each with what belongs to its period or to the time without records next to it."""
-    records = [dict(record) for record in report.records]
-    accounts: dict[tuple[str, str], list[Record]] = {}
-    for record in records:
-        accounts.setdefault((record["kind"], record["name"]), []).append(record)
-    for (kind, name), own in accounts.items():
+    report = replace(report, records=[dict(record) for record in report.records])
+    for (kind, name), own in report.by_account().items():
         own.sort(key=lambda record: moment_of(record["start"]))
         _add_uncovered(own, report)
         _add_entries(own, report, kind, name)
-    return records
+    return report.records
 
 
 def _add_uncovered(records: Sequence[Record], report: Report) -> None:

@@ -59,12 +59,8 @@ def _html(report: Report) -> str:
     wide = any(
         len(one.headings) > _MOST_UPRIGHT for one in filter(None, (statement.summary, *statement.tables))
     )
-    return (
-        render_html(
-            "statement.html", statement=statement, words=statement.words, shown=shown, head=head, wide=wide
-        )
-        + "\n"
-    )
+    values = {"statement": statement, "words": statement.words, "shown": shown, "head": head, "wide": wide}
+    return render_html("statement.html", **values)
 
 
 def _text(report: Report) -> str:
@@ -83,9 +79,8 @@ def _drawn(one: Table, statement: Statement) -> Iterator[str]:
     groups = [text for group, count in one.groups for text in (group, *[""] * (count - 1))]
     labels = [one.corner, *(f"{h.label}, {h.unit}" for h in one.headings), statement.words("remarks")]
     rows = [[row.label, *map(_plain, row.cells), row.remarks] for row in one.rows]
-    first, rule, second, *body = table(["", *groups, ""], [labels, *rows], range(1, len(labels) - 1)).split(
-        "\n"
-    )
+    text = table(["", *groups, ""], [labels, *rows], range(1, len(labels) - 1))
+    first, rule, second, *body = text.split("\n")  # the rule goes under both rows of headings
     yield from (first, second, rule, *body, *one.other_totals)
 
 
@@ -104,4 +99,4 @@ def render_html(name: str, /, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(name).render(values)
+    return environment.get_template(name).render(values) + "\n"

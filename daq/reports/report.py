@@ -41,3 +41,10 @@ class Report:
     """The range that was asked for, as far as the books reach. An end that is None is that of the records."""
     reached: int | None = None
     """How far the open period has got."""
+
+    def by_account(self) -> dict[tuple[str, str], list[Record]]:
+        """Return the records by the kind and the name of their account."""
+        accounts: dict[tuple[str, str], list[Record]] = {}
+        for record in self.records:
+            accounts.setdefault((record["kind"], record["name"]), []).append(record)
+        return accounts

@@ -6,7 +6,12 @@ from math import floor, fsum, log10
 
 
 def decimals_for(values: Iterable[float]) -> int:
-    """Give the largest value six digits, but go past three decimals only to keep four, and never past six."""
+    """Return the decimals of a column. They depend on its largest value.
+
+    100 or more      six significant digits, as in 7440.00; all of them if the whole number has more
+    1 to 100         three decimals, as in 7.440
+    less than 1      four significant digits, as in 0.07440, but at most six decimals
+    """
     largest = max(map(abs, values), default=0.0)
     whole = floor(log10(largest)) + 1 if largest else 1
     return max(0, min(6 - whole, max(3, 4 - whole), 6))

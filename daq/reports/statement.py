@@ -72,10 +72,10 @@ class Statement:
                 f"{key}: {_setting(change['old'])} → {_setting(change['new'])}"
                 for key, change in event.details.get("parameters", {}).items()
             ]
-            told = words(
+            text = words(
                 "correction", seq=seq, time=self._time(event.time), user=event.user, reason=event.reason
             )
-            yield f"{told} ({'; '.join(changes)})" if changes else told
+            yield f"{text} ({'; '.join(changes)})" if changes else text
 
     def _notes(self) -> Iterator[str]:
         records = self._report.records

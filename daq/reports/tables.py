@@ -56,14 +56,12 @@ class Table:
 
 def account_tables(report: Report, words: Words) -> Iterator[Table]:
     """Yield a table for each account, and after a balance's that of its cold water."""
-    accounts: dict[tuple[str, str], list[Record]] = {}
-    for record in report.records:
-        accounts.setdefault((record["kind"], record["name"]), []).append(record)
+    accounts = report.by_account()
     for (kind, name), own in accounts.items():
         records = list(with_gap_rows(own))
         methods = report.methods.get(name, ())
         after = [{**r, **r["corrected"], "original": r} if r.get("corrected") else r for r in records]
-        # A difference is known no finer than what it is the difference of.
+        # A balance is shown with no more decimals than its members.
         members = [r for m in methods for n in m.supply + m.returns for r in accounts.get(("meter", n), ())]
         columns = Columns(words, records + after, records + after + members)
         has = MEDIA[methods[0].medium].quantities if methods else (True, False, False, False)

@@ -143,10 +143,8 @@ def _checked_month(archive: ZipFile, statement: Statement, verdict: ProofVerdict
     runs = {last: _Run(state, [one for seq, one in amended.items() if seq <= last], names) for last in used}
     rules = min([RULES, *(one["rules"] for one in corrections)])
     for plant, readings in _readings(archive, start["readings"], plants):
-        rules, verdict.recomputed_cycles = (
-            min(rules, readings.rules),
-            verdict.recomputed_cycles + len(readings.times),
-        )
+        rules = min(rules, readings.rules)
+        verdict.recomputed_cycles += len(readings.times)
         for run in runs.values():
             run.step(plant, readings)
     raised = {name: reduce(or_, (run.flags.get(name, 0) for run in runs.values())) for name in names}
@@ -169,21 +167,19 @@ def _checked_month(archive: ZipFile, statement: Statement, verdict: ProofVerdict
                 verdict.superseded.append({"name": name, "start": iso(hour.start, hour.timezone), **both})
             else:
                 raise DamageError(difference)
-    present = {(hour.start, name) for hour in evidence.hours for name in hour.accounts}
-    for begins, name in runs[0].hours.keys() - present:
-        if (
-            evidence.start <= begins < evidence.end
-            and runs[0].hours[begins, name]
-            and not _was_lost(begins, start)
-        ):
-            raise DamageError(
-                f"the hour from {iso(begins)}, {name}: the readings give a record that the proof lacks"
-            )
+    _check_no_hour_missing(evidence, runs[0], start["lost_hours"])
     return evidence
 
 
-def _was_lost(hour: int, start: Mapping[str, Any]) -> bool:
-    return any(begins <= hour < ends for begins, ends in start["lost_hours"])
+def _check_no_hour_missing(evidence: Evidence, run: "_Run", lost_hours: Sequence[Sequence[int]]) -> None:
+    """Every hour of the month that the readings give must be in the proof, unless the ledger lost it."""
+    present = {(hour.start, name) for hour in evidence.hours for name in hour.accounts}
+    for begins, name in run.hours.keys() - present:
+        was_lost = any(start <= begins < end for start, end in lost_hours)
+        if evidence.start <= begins < evidence.end and run.hours[begins, name] and not was_lost:
+            raise DamageError(
+                f"the hour from {iso(begins)}, {name}: the readings give a record that the proof lacks"
+            )
 
 
 def _billed(sums: Figures) -> dict[str, float]:
@@ -256,7 +252,7 @@ class _Run:
                     self.hours[self._closed.pop()[1]].pop()
             for hour in (period for period in step.periods if period.length == "hour"):
                 for account, sums in zip(hour.accounts, hour.sums.T, strict=True):
-                    if (found := Figures.of(sums)).is_any:
+                    if (found := Figures.of(sums)).has_totals:
                         self.hours.setdefault((hour.start, account.name), []).append(found)
                         self._closed.append((step.state.cycle, (hour.start, account.name)))
 

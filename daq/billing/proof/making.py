@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
-from itertools import groupby
+from itertools import compress, groupby
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
+from daq.billing.accounts import plant_places
 from daq.billing.dues import dues_of
 from daq.billing.evidence import TIMES, Evidence
 from daq.billing.issuing import evidence_for, issued
@@ -25,7 +26,7 @@ from daq.ledger.corrections.definitions import Amendment, amendments, hours_in
 from daq.ledger.database import DamageError
 from daq.ledger.history import RecordedCalendar
 from daq.ledger.keys import SigningKey
-from daq.ledger.reader import Logged, Reader
+from daq.ledger.reader import EARLIEST, LATEST, Logged, Reader
 from daq.ledger.recompute import blocks, plant_of, state_before
 from daq.ledger.salvage.losses import Losses
 from daq.ledger.series import Series
@@ -39,6 +40,8 @@ from daq.plant.inputs.wiring import Wiring
 _OF_CHANNELS = ("channel_bad", "channel_good", "force", "force_ended", "calibration")
 _OF_ACCOUNTS = ("adjustment", "maintenance")
 _OF_THE_PLANT = ("start", "stop", "unclean_stop", "upgrade", "clock_step", "long_gap", "records_withdrawn")
+_WITHOUT_MESSAGE = ("correction", "channel_bad")
+"""Their messages name other meters, and the plant's network."""
 _MOST_ROWS = 8000
 
 
@@ -51,7 +54,7 @@ def make_proof(
     own = [one for one in own if carried and one["month"] >= min(carried)]
     months = {one["month"]: one for one in (statement, *own) if one is statement or one["month"] in carried}
     evidence = {
-        name: _least(evidence_for(reader, one, statement["as_of"]), one) for name, one in months.items()
+        name: _trimmed(evidence_for(reader, one, statement["as_of"]), one) for name, one in months.items()
     }
     try:
         earlier = {name: evidence[name] for name in carried}
@@ -75,18 +78,18 @@ def _write(archive: ZipFile, name: str, value: object) -> None:
     archive.writestr(name, json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False))
 
 
-def _least(evidence: Evidence, statement: Statement) -> Evidence:
+def _trimmed(evidence: Evidence, statement: Statement) -> Evidence:
     """Drop the hours before and after the month where nothing depends on them. They may be another tenant's."""
 
     def outcome(one: Evidence) -> object:
         dues = dues_of(one, terms_of(statement), month_of(statement))
-        within = [one.start <= hour.start < one.end for hour in one.hours]
+        inside = [one.is_in_month(hour) for hour in one.hours]
         lost = [each for account in dues.accounts.values() for each in account.lost.values()]
-        lost_within = [[hour for hour, inside in zip(each, within, strict=True) if inside] for each in lost]
+        lost_within = [list(compress(each, inside)) for each in lost]
         return dues.shares, lost_within, [one.last_role(name) for name in dues.accounts]
 
     whole = outcome(evidence)
-    for start, end in ((evidence.start, 2**62), (-(2**62), evidence.end)):
+    for start, end in ((evidence.start, LATEST), (EARLIEST, evidence.end)):
         shorter = replace(evidence, hours=[hour for hour in evidence.hours if start <= hour.start < end])
         evidence = shorter if outcome(shorter) == whole else evidence
     return evidence
@@ -99,9 +102,7 @@ class _Month:
         self, reader: Reader, archive: ZipFile, statement: Statement, evidence: Evidence, as_of: int
     ) -> None:
         self._reader, self._archive, self._statement, self._as_of = reader, archive, statement, as_of
-        self._places = dict(
-            reader.db.execute("SELECT digest, max(seq) FROM plants WHERE seq <= ? GROUP BY 1", (as_of,))
-        )
+        self._places = plant_places(reader, as_of)
         self._digests = list(dict.fromkeys(digest for hour in evidence.hours for digest in hour.plants))
         accounts = terms_of(statement).accounts
         self._names = set(accounts).union(
@@ -220,16 +221,12 @@ class _Month:
         for logged in (one for one in reader.events() if one.seq <= self._as_of):
             event = logged.event
             if logged.seq in named or (span[0] <= event.time < span[1] and self._concerns(logged, channels)):
-                told = event.kind not in (
-                    "correction",
-                    "channel_bad",
-                )  # those name other meters, and the network
                 yield {
                     "seq": logged.seq,
                     "time": calendar.iso(event.time),
                     "kind": event.kind,
                     "name": "" if event.kind == "correction" else event.name,
-                    "message": conceal(event.message) if told else "",
+                    "message": "" if event.kind in _WITHOUT_MESSAGE else conceal(event.message),
                     "user": conceal(event.user),
                     "reason": conceal(event.reason),
                 }

@@ -41,9 +41,7 @@ def _text(pages: Pages) -> bytes:
 def _html(pages: Pages) -> bytes:
     # The foot of each page is in the style sheet, where HTML's escapes do not apply.
     footer = re.sub(r"[^\w ·№.:()-]", "", pages.footer)
-    return (
-        render_html("customers/pages.html", pages=pages, words=pages.words, footer=footer) + "\n"
-    ).encode()
+    return render_html("customers/pages.html", pages=pages, words=pages.words, footer=footer).encode()
 
 
 def _workbook(pages: Pages) -> bytes:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -31,7 +31,7 @@ class Section:
     headings: Sequence[str] = ()
     rows: Sequence[Sequence[Cell]] = ()
     texts: Sequence[str] = ()
-    strong: Sequence[int] = field(default_factory=tuple)
+    strong: Sequence[int] = ()
 
     def is_figures(self, column: int) -> bool:
         return any(isinstance(row[column], Decimal) for row in self.rows)
@@ -41,7 +41,7 @@ class Pages:
     """`front` goes on the first page, above the signatures. No text holds a control character."""
 
     def __init__(self, statement: Statement, display: Mapping[str, str]) -> None:
-        self._of, self.words = statement, Words(display)
+        self._statement, self.words = statement, Words(display)
         words, number = self.words, statement["number"]
         self.title = words("issued_title", number=number) if number else words("draft_title")
         self.facts: list[tuple[str, Cell]] = [
@@ -65,8 +65,8 @@ class Pages:
             first, items = items, Section("")
         many = len(lines) > _MOST_ON_FRONT
         short = self._parts() if len(lines) == 1 else Section("")
-        self.front = _shown(first, self._billable([]) if many else whole, short)
-        self.annex = _shown(
+        self.front = _printable(first, self._billable([]) if many else whole, short)
+        self.annex = _printable(
             items,
             whole if many else Section(""),
             Section("") if short.rows else self._parts(),
@@ -106,7 +106,7 @@ class Pages:
 
     def _billable(self, shown: Sequence[Mapping[str, Any]]) -> Section:
         """Quantities are added up only where they are of one medium, and none is counted in another."""
-        words, lines, amount = self.words, self._lines, self._of["amount"]
+        words, lines, amount = self.words, self._lines, self._statement["amount"]
 
         def cells(line: Mapping[str, Any]) -> list[Decimal | None]:
             quantities = [
@@ -135,16 +135,16 @@ class Pages:
         return Section(words("to_bill"), headings, rows, texts, strong)
 
     def _money(self, key: str) -> str:
-        return ", ".join(filter(None, [self.words(key), self._of["currency"]]))
+        return ", ".join(filter(None, [self.words(key), self._statement["currency"]]))
 
-    def _each(self) -> Iterator[tuple[Mapping[str, Any], str]]:
+    def _quantities(self) -> Iterator[tuple[Mapping[str, Any], str]]:
         return ((line, key) for line in self._lines for key in line["quantities"])
 
     def _parts(self) -> Section:
         words = self.words
         parts = [words(key) for key in ("measured", *PARTS[1:], "carried_", "billable_")]
         rows: list[list[Cell]] = [
-            [line["name"], self._label(key), *self._split(line, key)] for line, key in self._each()
+            [line["name"], self._label(key), *self._split(line, key)] for line, key in self._quantities()
         ]
         return Section(words("made_of"), [words("account"), words("quantity"), *parts], rows)
 
@@ -160,9 +160,9 @@ class Pages:
                 Decimal(one["price"]),
                 Decimal(one["amount"]),
             ]
-            for one in self._of["charges"]
+            for one in self._statement["charges"]
         ]
-        rows += [[words("total"), "", "", "", "", "", Decimal(self._of["amount"])]] if rows else []
+        rows += [[words("total"), "", "", "", "", "", Decimal(self._statement["amount"])]] if rows else []
         headings = [
             *map(words, ("account", "month", "quantity", "billable_", "price_from")),
             *map(self._money, ("price", "amount")),
@@ -175,7 +175,7 @@ class Pages:
     def _carried(self) -> Section:
         """Give one row to each account and month. The charges show what falls under each price."""
         sums: dict[tuple[str, str], dict[str, float]] = {}
-        for one in self._of["carried"]:
+        for one in self._statement["carried"]:
             own = sums.setdefault((one["name"], one["month"]), {})
             own[one["key"]] = own.get(one["key"], 0.0) + one["quantity"]
         keys = [key for key in BILLED if any(key in own for own in sums.values())]
@@ -187,7 +187,7 @@ class Pages:
         return Section(self.words("carried_title"), headings, rows)
 
     def _estimates(self) -> Section:
-        words, found = self.words, self._of["estimates"]
+        words, found = self.words, self._statement["estimates"]
         keys = [key for key in BILLED if any(key in one for one in found)]
         rows: list[list[Cell]] = [
             [
@@ -207,7 +207,7 @@ class Pages:
     def _not_estimated(self) -> Section:
         rows: list[list[Cell]] = [
             [item["name"], _time(one["start"]), _time(one["end"]), rounded(one["seconds"] / 3600, 3)]
-            for item in self._of["open_items"]
+            for item in self._statement["open_items"]
             for one in item.get("stretches", ())
         ]
         headings = [*map(self.words, ("account", "from", "to", "hours_lost"))]
@@ -219,7 +219,7 @@ class Pages:
     def _totals(self) -> Section:
         words = self.words
         beside = ("correction_", "", "maintenance_", "left_out_", "reverse_")
-        each = [(line, key) for line, key in self._each() if f"opening_{key}" in line]
+        each = [(line, key) for line, key in self._quantities() if f"opening_{key}" in line]
         used = [p for p in beside if not p or any(self._figure(key, line.get(p + key)) for line, key in each)]
         prefixes = ["opening_", "closing_", *used]
         rows: list[list[Cell]] = [
@@ -240,14 +240,8 @@ class Pages:
                 {one["channel"]: one for one in line[f"{end}_readings"]} for end in ("opening", "closing")
             ]
             for channel in {**ends[0], **ends[1]}:
-                rows.append([line["name"], channel])
-                for one in (end.get(channel) for end in ends):
-                    unit = one and self.words(find_unit(one["unit"]).name)
-                    rows[-1] += (
-                        [_time(one["time"]), Decimal(f"{one['value']:.12g}"), unit]
-                        if one
-                        else [None, None, ""]
-                    )
+                opening, closing = (self._reading(end.get(channel)) for end in ends)
+                rows.append([line["name"], channel, *opening, *closing])
         headings = [
             *map(self.words, ("account", "counter", "read_at", "opening_")),
             "",
@@ -256,31 +250,29 @@ class Pages:
         ]
         return Section(self.words("counter_readings"), headings, rows)
 
+    def _reading(self, one: Mapping[str, Any] | None) -> list[Cell]:
+        """Return the time, the value and the unit of a counter's reading."""
+        if one is None:
+            return [None, None, ""]
+        return [_time(one["time"]), Decimal(f"{one['value']:.12g}"), self.words(find_unit(one["unit"]).name)]
+
     def _conditions(self) -> Section:
         words, rows = self.words, []
         for line in (line for line in self._lines if line["quantities"] and line["kind"]):
-            priced = [one["key"] for one in self._of["charges"] if one["name"] == line["name"]]
-            key = (
-                priced[0]
-                if priced
-                else "std_volume_m3"
-                if "std_volume_m3" in line["quantities"]
-                else "mass_kg"
-            )
-            at, percents = (
-                line.get(f"peak_hour_{key}_at"),
-                [line[f"{of}_uncertainty_pct"] for of in ("flow", "energy")],
-            )
+            charged = [one["key"] for one in self._statement["charges"] if one["name"] == line["name"]]
+            usual = "std_volume_m3" if "std_volume_m3" in line["quantities"] else "mass_kg"
+            key = charged[0] if charged else usual
+            peak_at = line.get(f"peak_hour_{key}_at")
+            percents = [line[f"{of}_uncertainty_pct"] for of in ("flow", "energy")]
             row: list[Cell] = [
                 line["name"],
                 *(rounded(line[one] / 3600, 2) for one in ("measured_s", "lost_s", "made_up_s")),
-            ]
-            row += [
                 self._figure(key, line.get(f"peak_hour_{key}")),
                 f"{words.unit(key)}/{words('h')}",
-                at and _time(at),
+                peak_at and _time(peak_at),
+                *(one and significant(one, 2) for one in percents),
             ]
-            rows.append(row + [one and significant(one, 2) for one in percents])
+            rows.append(row)
         keys = (
             "account",
             "hours_measured",
@@ -305,14 +297,14 @@ class Pages:
                 ),
                 _due(one["due"]),
             ]
-            for one in self._of["calibrations"]
+            for one in self._statement["calibrations"]
         ]
         keys = ("channel", "day_done", "reference", "as_found", "as_left", "next_due")
         return Section(self.words("calibrations"), [*map(self.words, keys)], rows)
 
     def _items(self) -> Section:
         words, texts = self.words, []
-        for one in self._of["open_items"]:
+        for one in self._statement["open_items"]:
             if one["kind"] == "counter_step":
                 text = words.open_item(one)
             else:
@@ -330,23 +322,25 @@ class Pages:
                 if "accepted" in one
                 else f"[{one['id']}] {text}"
             )
-        return Section(words("accepted_items" if self._of["number"] else "open_items"), texts=texts)
+        return Section(words("accepted_items" if self._statement["number"] else "open_items"), texts=texts)
 
     def _notes(self) -> Iterator[str]:
         applies = {
             "billable": True,
-            "substituted": any(line[f"substituted_{key}"] for line, key in self._each()),
+            "substituted": any(line[f"substituted_{key}"] for line, key in self._quantities()),
             "estimated": any(line["lost_s"] or line["made_up_s"] for line in self._lines),
-            "carried": self._of["carried"],
-            "left_out": any(self._figure(key, line.get(f"left_out_{key}")) for line, key in self._each()),
+            "carried": self._statement["carried"],
+            "left_out": any(
+                self._figure(key, line.get(f"left_out_{key}")) for line, key in self._quantities()
+            ),
             "running": True,
             "uncertainty": True,
-            "amount": self._of["charges"],
+            "amount": self._statement["charges"],
         }
         return (self.words(f"note_{key}") for key, wanted in applies.items() if wanted)
 
     def _origin(self) -> Iterator[str]:
-        words, statement = self.words, self._of
+        words, statement = self.words, self._statement
         yield f"{words('chain_head')}: {statement['chain_head']}"
         if statement["number"]:
             yield f"{words('issued_by')}: {statement['issued_by']}"
@@ -367,7 +361,7 @@ def _due(text: str) -> Cell:
     return text
 
 
-def _shown(*sections: Section) -> list[Section]:
+def _printable(*sections: Section) -> list[Section]:
     """Leave out the empty ones, and the control characters."""
     return [
         Section(

@@ -35,7 +35,7 @@ def as_csv(table: Table) -> str:
 
 def as_html(table: Table) -> str:
     """Return a page that needs no other file, and repeats the table's conditions on every printed sheet."""
-    return render_html("psychrometric/table.html", table=table, parts=_parts(table), source=_SOURCE) + "\n"
+    return render_html("psychrometric/table.html", table=table, parts=_parts(table), source=_SOURCE)
 
 
 def _parts(table: Table) -> list[_Part]:

@@ -21,10 +21,10 @@ from daq.physics.arrays import Bools
 from daq.replay.channels import Channels
 from daq.replay.options import Options
 from daq.replay.records import ABSENT, EMPTY, Block
-from daq.replay.records.series import united
+from daq.replay.records.merging import united
 
 _STEPS = 5  # a channel's own step is the median of its last so many
-_LASTING_STEPS = 3  # as three polls are in the daemon
+_LASTING_STEPS = 3  # a reading is stale after this many steps, as after three polls in the daemon
 _NEVER = -(2**61)
 
 

@@ -187,6 +187,19 @@ class Doubts:
             )
 
     def warnings(self, alignment: Alignment) -> Iterator[str]:
+        yield from self._of_missing_readings(alignment)
+        yield from self._of_counters_and_increments()
+        yield from self._of_held_values(alignment)
+        yield from self._of_units()
+        if self._long:
+            warning = f"{self._long:,} intervals are longer than max_gap and count as down."
+            if self._as_samples:
+                warning += " If a value lasts until the next, use --held."
+            if not self._record.is_export:
+                warning += " If the rows are meant to be so far apart, raise max_gap."
+            yield warning
+
+    def _of_missing_readings(self, alignment: Alignment) -> Iterator[str]:
         channels = self._channels
         for at in np.flatnonzero(channels.used & (alignment.stale > 0)).tolist():
             yield (
@@ -203,6 +216,9 @@ class Doubts:
         if late := channels.names(channels.used & (alignment.unseen > 0)):
             most = alignment.unseen[channels.used].max()
             yield f"{listed(late)} had no reading yet in up to {most:,} rows, and is bad there."
+
+    def _of_counters_and_increments(self) -> Iterator[str]:
+        channels = self._channels
         if names := channels.names(self._unbooked):
             yield (
                 f"the first row of {listed(names)} has no interval, so its quantity is not counted. Use --interval "
@@ -221,6 +237,10 @@ class Doubts:
                 f"the increment {listed(names)} keeps rising, and every row was added to the total. If it is a "
                 "running total, make it the meter's mass_counter or volume_counter."
             )
+
+    def _of_held_values(self, alignment: Alignment) -> Iterator[str]:
+        """Find signs that a flow is written only when it changes."""
+        channels = self._channels
         changed = np.zeros(len(channels), np.bool_)
         changed[channels.rates] = abs(self._if_held) > _MOST_CHANGE * self._flowed
         if names := channels.names(changed):
@@ -236,16 +256,9 @@ class Doubts:
                 f"{listed(names)} often stops, yet never has one value twice running. Each value was counted for "
                 "the time before it. If it is written when it changes, and lasts until the next, use --held."
             )
-        yield from self._units_against_the_step()
-        if self._long:
-            held = " If a value lasts until the next, use --held." if self._as_samples else ""
-            longer = " If the rows are meant to be so far apart, raise max_gap." * (
-                not self._record.is_export
-            )
-            yield f"{self._long:,} intervals are longer than max_gap and count as down.{held}{longer}"
 
-    def _units_against_the_step(self) -> Iterator[str]:
-        """Tonnes are tonnes an hour only in hourly rows."""
+    def _of_units(self) -> Iterator[str]:
+        """Find a quantity that is taken as a flow, or the reverse. Tonnes equal t/h only in hourly rows."""
         channels = self._channels
         periods = {at: found for part in self._record.parts for at, found in part.values.periods.items()}
         for at, (unit, seconds) in periods.items():

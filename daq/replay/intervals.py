@@ -5,25 +5,26 @@ Two kinds of row say otherwise: one whose value is held until the next, and one 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 from itertools import chain
 
 import numpy as np
 
 from daq.errors import InputError
 from daq.metering.blocks import HOUR, Integers
+from daq.metering.periods.calendar import to_datetime, to_moment
 from daq.replay.channels import Channels
 from daq.replay.cycle_notes import RESTART
 from daq.replay.options import Options
 from daq.replay.records import Block
-from daq.replay.records.series import block_rows, united
+from daq.replay.records.dating.stamps import DAY
+from daq.replay.records.merging import united
+from daq.replay.records.series import block_rows
 
-DAY = 24 * HOUR
 _ROWS_FOR_THE_STEP = 1000
 _EDGE_ROWS = 4
 _MOST_STEPS = 1.5
 """Rows further apart have a gap between them. A long day or month is nearer than this."""
-_EPOCH, _MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
 
 
 class Holding:
@@ -79,7 +80,7 @@ class Intervals:
         self.step = step
         """The usual length of an interval. At first it is that of the replay before."""
         self.gaps = self.missing = self.rows = 0
-        """How many gaps lie between the rows, and their length together."""
+        """The number of gaps between the rows, their length together, and the number of rows."""
         self._name, self._channels, self._options, self._zone = name, channels, options, zone
         self._end, self._longest = booked_to, 0
         self._row: int | None = None
@@ -158,10 +159,10 @@ class Intervals:
     def _moved(self, time: int, direction: int) -> int:
         """Return the time one step on or back. Days and months go by the calendar."""
         step = self.step or 0
-        local = (_EPOCH + time * _MICROSECOND).astimezone(self._zone)
+        local = to_datetime(time, self._zone)
         if 28 * DAY - HOUR <= step <= 31 * DAY + HOUR and local.day <= 28:
             year, month = divmod(12 * local.year + local.month - 1 + direction, 12)
-            return (local.replace(year=year, month=month + 1) - _EPOCH) // _MICROSECOND
+            return to_moment(local.replace(year=year, month=month + 1))
         if (days := round(step / DAY)) and abs(step - days * DAY) <= HOUR:
-            return (local + direction * timedelta(days) - _EPOCH) // _MICROSECOND
+            return to_moment(local + direction * timedelta(days))
         return time + direction * step

@@ -17,10 +17,11 @@ from daq.replay.alignment import Alignment
 from daq.replay.channels import Channels
 from daq.replay.cycle_notes import SETBACK, read_note
 from daq.replay.doubts import Doubts
-from daq.replay.intervals import DAY, Holding, Intervals
+from daq.replay.intervals import Holding, Intervals
 from daq.replay.notes import duration, is_much
 from daq.replay.options import Options, parse_zone
 from daq.replay.records import EMPTY, Block, Record
+from daq.replay.records.dating.stamps import DAY
 
 
 class Playback:
@@ -65,7 +66,7 @@ class Playback:
         return self._rows is not None
 
     @property
-    def has_news(self) -> bool:
+    def has_new_rows(self) -> bool:
         return bool(self.cycles) or self._alignment.has_moved
 
     def readings(self, most: int) -> Iterator[Readings]:
@@ -105,8 +106,8 @@ class Playback:
 
     def _refuse_gaps(self) -> None:
         rows, options = self._rows, self._options
-        stated = options.allow_bad or options.step or self._record.parts[0].ranges
-        if isinstance(rows, Intervals) and is_much(rows.gaps, rows.rows) and not stated:
+        accepted = options.allow_bad or options.step or self._record.parts[0].ranges
+        if isinstance(rows, Intervals) and is_much(rows.gaps, rows.rows) and not accepted:
             raise InputError(
                 f"{self._record.name}: most intervals seem to be {duration(rows.step or 0)} long, but {rows.gaps:,} "
                 "rows are further apart. Give the length of the longest interval with --step."
@@ -123,14 +124,10 @@ class Playback:
             found.append(f"the skipped rows hold {late:,} readings that the ledger has not had.")
         rows = self._rows
         if isinstance(rows, Intervals) and rows.gaps:
-            found.append(
-                f"no row stands for {duration(rows.missing)}, in {rows.gaps:,} gaps. That time is down."
-                + (
-                    ""
-                    if self._record.parts[0].ranges
-                    else " If the rows there are longer, give their length with --step."
-                )
-            )
+            warning = f"no row stands for {duration(rows.missing)}, in {rows.gaps:,} gaps. That time is down."
+            if not self._record.parts[0].ranges:
+                warning += " If the rows there are longer, give their length with --step."
+            found.append(warning)
         if isinstance(rows, Holding) and rows.longest[0] > DAY:
             length, start = rows.longest
             found.append(

@@ -46,7 +46,7 @@ def replay(
                             writer.adopt(plant, now, author)
                         step = cycle.step(writer.state, writer.with_orders(readings))
                         writer.add_step(step, writer.seal.plant, plant.influxdb is not None)
-                    if playback.has_news:
+                    if playback.has_new_rows:
                         writer.add_event(_event(paths, playback, options, now, author))
             except InputError as error:
                 if is_new:
@@ -75,7 +75,7 @@ def refuse_live(folder: Path, reader: Reader) -> None:
 
 def _event(paths: Sequence[Path], playback: Playback, options: Options, now: int, author: Author) -> Event:
     names, rows = sorted(path.name for path in paths), playback.cycles
-    stated = {name: value for name, value in vars(options).items() if value}
-    details = {"file": names[0], "files": names, "rows": rows, **stated, "memory": playback.memory()}
+    given = {name: value for name, value in vars(options).items() if value}
+    details = {"file": names[0], "files": names, "rows": rows, **given, "memory": playback.memory()}
     more = f" and {len(names) - 1} more files" if names[1:] else ""
     return Event(now, "replay", "", f"{rows} rows of {names[0]}{more} were replayed", *author, details)

@@ -85,7 +85,7 @@ def _evaluate(shape: Shape, match: re.Match[str]) -> Floats:
         spelled = zip(digits + ord("0"), np.broadcast_to(power, values.shape)[hard], strict=True)
         values[hard] = [float(b"%be%d" % (row.tobytes(), exponent)) for row, exponent in spelled]
         values[np.isinf(values)] = np.nan
-    if match["sign"] not in "+":
+    if match["sign"] not in ("", "+"):
         values *= -1
     return values
 

@@ -21,12 +21,14 @@ from daq.replay.records.dating import dates
 from daq.replay.records.dating.times import Layout
 from daq.replay.records.header import TIME_WORDS, Head, find_head, joined
 from daq.replay.records.layout import find_layouts
+from daq.replay.records.merging import Conflicts, merged
+from daq.replay.records.part import Part
 from daq.replay.records.quality import QUALITY, find_qualities
-from daq.replay.records.scan import Part, Scan
-from daq.replay.records.series import Block, Conflicts, Wanted, merged
+from daq.replay.records.scan import Scan
+from daq.replay.records.series import Block, Wanted
 from daq.replay.records.spool import spool_file
 from daq.replay.records.tags import Tags, find_mixing, find_tags
-from daq.replay.records.unheeded import Unheeded
+from daq.replay.records.unused_flags import UnusedFlags
 from daq.replay.records.values import Values
 
 _MANY_TURNS = 5  # fewer are those of a file that fills the gaps of another
@@ -65,7 +67,7 @@ class Record:
         self._on_progress: Callable[[float], object] = lambda _: None
         self._lacking: list[_Lacking] = []
         self._headers: dict[int, tuple[str, str]] = {}  # by channel: its first file, and its header there
-        self._empty: dict[str, None] = {}  # what to say of each file that has a header alone
+        self._empty: list[str] = []  # what to say of each file that has a header alone
 
     @property
     def name(self) -> str:
@@ -84,9 +86,10 @@ class Record:
             with closing(self._tables(path)) as tables:
                 for table in tables:
                     self._scan(table, file, elsewhere, number)
+        empty = dict.fromkeys(self._empty)  # the search for the order of dates opens the files again
         if not self.files:
-            raise InputError("\n".join(self._empty))
-        self.warnings += self._empty
+            raise InputError("\n".join(empty))
+        self.warnings += empty
         self.parts.sort(key=lambda part: (part.spool.first, part.name))
         if any(part.values.notes for part in self.parts):
             if self._options.held or self._options.interval:
@@ -117,9 +120,9 @@ class Record:
                 if not len(head.sample):
                     if not (any(map(head.headed, names)) or re.search(TIME_WORDS, joined(*head.headers))):
                         raise InputError(self._lacks(head, [one.column for one in wanted]))
-                    self._empty[
+                    self._empty.append(
                         f"{head.source.name}: there are no rows below the header on line {head.line}."
-                    ] = None
+                    )
                     continue
                 exported = head.headers[-1] == NOTES
                 stated = replace(options, time_column="1") if exported else options
@@ -182,8 +185,8 @@ class Record:
             *(tags.keys if tags else ()),
             *(at for own in qualities.values() for at in own),
         }
-        heeds_all = notes or options.quality_column == "none"
-        unheeded = Unheeded(head, list(layouts), range(len(head.headers)) if heeds_all else taken)
+        no_flags = notes or options.quality_column == "none"
+        flags = UnusedFlags(head, list(layouts), range(len(head.headers)) if no_flags else taken)
         scans = []
         for layout in dict.fromkeys(layouts.values()):
             channels = [channel for channel, column in columns.items() if layouts[column] is layout]
@@ -191,18 +194,18 @@ class Record:
             judged = {column: qualities[column] for column in own if column in qualities}
             values = Values(head, self._wanted, None if tags else channels, own, judged, notes, options)
             names = tags or (None if notes else find_mixing(head, list(layouts), times, options))
-            scans.append(Scan(head, layout, values, names, unheeded, file, options, elsewhere))
+            scans.append(Scan(head, layout, values, names, flags, file, options, elsewhere))
         first = next(iter(layouts.values()))
         for rows in first.body(head.source):
             for scan in scans:
                 scan.take(rows)
             self._on_progress(_PARSING_SHARE * (number + head.source.progress) / len(self._paths))
-            if any(scan.is_hopeless for scan in scans):
+            if any(scan.is_unreadable for scan in scans):
                 break
         parts = [scan.finish() for scan in scans]
         self.parts += [part for part in parts if part.spool.rows]
         self.warnings += [f"{part.name}: {warning}" for part in parts for warning in part.warnings]
-        self.warnings += [f"{head.source.name}: {warning}" for warning in unheeded.warnings()]
+        self.warnings += [f"{head.source.name}: {warning}" for warning in flags.warnings()]
         found = {channel for part in parts for channel in part.channels}
         absent = [at for at in range(len(self._wanted)) if at not in found]
         lacks = tags.lacks if tags else partial(self._lacks, head)
@@ -285,6 +288,11 @@ class Record:
             yield block
         for part in self.parts:
             self.warnings += [f"{part.name}: {one}" for one in part.late_warnings(self._options.allow_bad)]
+        self._report_overlaps(conflicts, turns, rows)
+        self.warnings = list(dict.fromkeys(self.warnings))
+
+    def _report_overlaps(self, conflicts: Conflicts, turns: Tally, rows: int) -> None:
+        """Refuse, or warn, where several files give one channel over the same time."""
         if conflicts.count:
             given = " and ".join(
                 f"{value:.15g} in {self.parts[run].name}" for run, value in conflicts.readings
@@ -309,7 +317,6 @@ class Record:
             if is_much(turns.count, rows) and not self._options.allow_bad:
                 raise InputError(f"{problem} If they are one series, use --allow-bad.")
             self.warnings.append(f"{problem} They were taken as one series.")
-        self.warnings = list(dict.fromkeys(self.warnings))
 
 
 @contextmanager

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
 
 from daq.errors import InputError
+from daq.metering.blocks import HOUR
 from daq.physics.arrays import Bools
 from daq.replay.cycle_notes import SETBACK, read_note
 from daq.replay.files.cells import Cells, Ints, Rows
@@ -15,99 +16,19 @@ from daq.replay.notes import Tally, is_much, quote
 from daq.replay.options import Options
 from daq.replay.records.dating.dates import DateOrder, Found
 from daq.replay.records.dating.ends import Ends
-from daq.replay.records.dating.stamps import DAY, HOUR, NONE, Stamps
+from daq.replay.records.dating.stamps import DAY, NONE, Stamps
 from daq.replay.records.dating.times import Layout, TimeReader
 from daq.replay.records.dating.zones import HourNumbers, Localizer
 from daq.replay.records.header import Head, plain
+from daq.replay.records.part import Part
 from daq.replay.records.sections import Sections
-from daq.replay.records.series import Block, block_rows
 from daq.replay.records.spool import Spool, Table, row_type
 from daq.replay.records.summaries import Summaries
 from daq.replay.records.tags import Tags
-from daq.replay.records.unheeded import Unheeded
+from daq.replay.records.unused_flags import UnusedFlags
 from daq.replay.records.values import Values
 
-_HOPELESS = 50_000  # more unreadable times than readable ones, after which the rest is not looked at
-
-
-@dataclass
-class Part:
-    """The series that one time column of one file gave."""
-
-    name: str
-    spool: Spool
-    values: Values
-    channels: list[int]  # those that it has
-    ranges: bool
-    grain: str  # the most that its times tell: "months", "dates", "midnights", "hours" by number, or "clock"
-    has_hour_24: bool
-    warnings: list[str]
-    retraced: Tally  # rows below a repeated header, within the time of those above it
-
-    def blocks(self, width: int) -> Iterator[Block]:
-        most = block_rows(width)
-        for table in self.spool.in_order(self.values.settle):
-            self.values.count(table)
-            firsts = np.flatnonzero(np.diff(table["time"], prepend=table["time"][0] - 1))
-            for start in range(0, len(firsts), most):
-                end = firsts[start + most] if start + most < len(firsts) else len(table)
-                yield self._block(
-                    table[firsts[start] : end], firsts[start : start + most] - firsts[start], width
-                )
-
-    def _block(self, table: Table, firsts: Ints, width: int) -> Block:
-        times = table["time"][firsts]
-        if self.values.channels is not None and len(self.channels) == width:
-            # Channel by channel in memory: numpy is slow along rows of only a few cells.
-            block = Block(times, table["values"].copy("F"), table["marks"].copy("F"))
-        elif self.values.channels is not None:
-            block = Block.absent(times, width)
-            block.values[:, self.channels], block.codes[:, self.channels] = table["values"], table["marks"]
-        else:
-            block = Block.absent(times, width)
-            cells = np.arange(len(times)).repeat(np.diff(firsts, append=len(table))), table["series"]
-            block.values[cells], block.codes[cells] = table["values"][:, 0], table["marks"][:, 0]
-        if self.ranges:
-            block = replace(block, lengths=table["length"][firsts, 0])
-        if self.values.notes:
-            block = replace(
-                block, notes=np.array(list(self.values.notes.texts), object)[table["labels"][firsts, -1]]
-            )
-        return block
-
-    def late_warnings(self, allow_bad: bool) -> Iterator[str]:
-        """Return what is known only after the last block, or refuse if too much was dropped."""
-        spool = self.spool
-        # Rows that share a date or an hour may differ in a minute that stands in a column of its own.
-        lost = (
-            spool.repeats
-            if self.grain in ("dates", "hours") and spool.repeats.count > spool.rows / 2
-            else spool.conflicts
-        )
-        if is_much(lost.count, spool.rows) and not allow_bad:
-            raise InputError(
-                f"{self.name}: {lost.of('row')} repeat the time of another, which "
-                "is much of the file. If rows are of different tags, name their column with --tag-column. If "
-                "another column tells their times apart, use --time-column and --date-column. If a spreadsheet "
-                "cut off their seconds, use the original file. --allow-bad keeps the first row of each time."
-            )
-        if is_much(self.retraced.count - spool.repeats.count, spool.rows) and not allow_bad:
-            raise InputError(
-                f"{self.name}: below a repeated header, {self.retraced.of('row')} lie between those above it. If "
-                "they are another tag's, put them into a file of their own, under another header. If they are "
-                "one series, use --allow-bad."
-            )
-        yield from self.values.bad_readings()
-        yield from self.values.footers()
-        if spool.disorder:
-            yield f"the time steps out of order in {spool.disorder.of('row')}. The rows were sorted."
-        if spool.repeats:
-            yield f"dropped {spool.repeats.of('row')} with a repeated time, for the row with most readings."
-        if spool.conflicts:
-            yield (
-                f"the readings in {spool.conflicts.of('dropped row')} differ from those kept. "
-                "If the clocks went back there, name the file's zone with --timezone."
-            )
+_MOST_MISDATED = 50_000  # with this many more unreadable times than readable ones, the scan stops
 
 
 class Scan:
@@ -119,19 +40,14 @@ class Scan:
         layout: Layout,
         values: Values,
         tags: Tags | None,
-        unheeded: Unheeded,
+        flags: UnusedFlags,
         file: IO[bytes],
         options: Options,
         elsewhere: Callable[[], Found],
     ) -> None:
-        self._head, self._layout, self._values, self._tags, self._options = (
-            head,
-            layout,
-            values,
-            tags,
-            options,
-        )
-        self._name, self._unheeded = head.source.name, unheeded
+        self._head, self._layout, self._values = head, layout, values
+        self._tags, self._options = tags, options
+        self._name, self._flags = head.source.name, flags
         self._type = row_type(len(values.columns), len(values.labels), layout.has_lengths)
         self._spool = Spool(file, self._type)
         self._times = TimeReader(self._name, layout)
@@ -153,8 +69,8 @@ class Scan:
         self._timeless, self._misdated, self._long, self._short = Tally(), Tally(), Tally(), Tally()
 
     @property
-    def is_hopeless(self) -> bool:
-        return self._misdated.count > _HOPELESS + self._rows and not self._options.allow_bad
+    def is_unreadable(self) -> bool:
+        return self._misdated.count > _MOST_MISDATED + self._rows and not self._options.allow_bad
 
     def take(self, rows: Rows) -> None:
         stamps = self._times.stamps(rows)
@@ -191,7 +107,7 @@ class Scan:
                 chosen, series = np.flatnonzero(timed)[own], owners
                 rows = replace(rows, firsts=rows.firsts[own], widths=rows.widths[own], lines=rows.lines[own])
         if len(rows):
-            self._unheeded.add(rows)
+            self._flags.add(rows)
             table = self._table(rows, times, stamps, chosen, series)
             for settled in self._localizer.convert(table, stamps.offset[chosen]):
                 self._add(settled)
@@ -326,10 +242,6 @@ class Scan:
         values = self._values
         values.finish(self._head, self._layout.columns)
         channels = sorted(self._tags.found) if self._tags and values.channels is None else values.channels
-        grain = (
-            "hours" if self._numbered else {NONE: "dates", 0: "midnights"}.get(self._latest_clock, "clock")
-        )
-        grain = "months" if self._layout.months else grain
         warnings = list(self._warnings())
         return Part(
             self._name,
@@ -337,11 +249,18 @@ class Scan:
             values,
             list(channels or ()),
             self._layout.has_lengths,
-            grain,
+            self._grain(),
             self._latest_clock == DAY,
             warnings,
             self._sections.retraced,
         )
+
+    def _grain(self) -> str:
+        if self._layout.months:
+            return "months"
+        if self._numbered:
+            return "hours"
+        return {NONE: "dates", 0: "midnights"}.get(self._latest_clock, "clock")
 
     def _refuse_if_much_is_unread(self) -> None:
         def much(part: int, whole: int) -> bool:

@@ -209,9 +209,9 @@ class Tags:
         if self._unit_column is not None:
             for row, channels in zip(firsts.tolist(), owners, strict=True):
                 for channel in channels:
-                    self.units.setdefault(channel, {})["".join(rows.texts(row)[self._unit_column :][:1])] = (
-                        None
-                    )
+                    cells = rows.texts(row)
+                    unit = cells[self._unit_column] if self._unit_column < len(cells) else ""
+                    self.units.setdefault(channel, {})[unit] = None
         counts = np.array([len(channels) for channels in owners])
         chosen = np.arange(len(rows)).repeat(counts[which])
         nth = np.arange(len(chosen)) - np.searchsorted(chosen, chosen) if counts.max() > 1 else 0

@@ -64,7 +64,7 @@ class Values:
         series = len(wanted) if channels is None else 1
         self._footers = Footers(series, len(columns))
         self._written = Footers(series, len(columns))  # a sheet's sum includes readings of bad quality
-        self._filled, self._nonsense = np.zeros((2, len(wanted)), np.int64)
+        self._filled, self._malformed = np.zeros((2, len(wanted)), np.int64)
         self._blanks = {
             column: Blanks(wanted[channel].max_age)
             for column, channel in enumerate(channels or ())
@@ -112,24 +112,21 @@ class Values:
             unknown = np.array([code_of(text) is None for text in texts])
             like_numbers = np.array([bool(_LIKE_A_NUMBER.match(text)) for text in texts])
             self.doubted[channel] |= unknown.any()
-            self._nonsense[channel] += (unknown & like_numbers)[places].sum()
-        for number, unit in enumerate(self._numbers.units):
-            for channel, column, which in (
-                self._by_channel(table, table["marks"] // MARKS == number) if unit else ()
-            ):
-                own = self._wanted[channel].unit
-                if unit and (own is None or not unit.converts_to(own)):
-                    takes = (
-                        f"a {own.dimension}, in {own.name} {own.reference}".strip()
-                        if own
-                        else "a bare number, which it scales"
-                    )
-                    raise InputError(
-                        f"{self._name}: line {table['line'][which[0]]}: "
-                        f"{quote(cells.text(column * len(rows) + which[0]))} is a {unit.kind}, but channel "
-                        f"{quote(self._wanted[channel].channel)} takes {takes}. Correct the channel, or export "
-                        "the values without formatting."
-                    )
+            self._malformed[channel] += (unknown & like_numbers)[places].sum()
+        for unit, channel, column, which in self._with_units(table):
+            own = self._wanted[channel].unit
+            if own is None or not unit.converts_to(own):
+                takes = (
+                    f"a {own.dimension}, in {own.name} {own.reference}".strip()
+                    if own
+                    else "a bare number, which it scales"
+                )
+                raise InputError(
+                    f"{self._name}: line {table['line'][which[0]]}: "
+                    f"{quote(cells.text(column * len(rows) + which[0]))} is a {unit.kind}, but channel "
+                    f"{quote(self._wanted[channel].channel)} takes {takes}. Correct the channel, or export "
+                    "the values without formatting."
+                )
 
     def finish(self, head: Head, times: Sequence[int]) -> None:
         """Once the file is read, settle its doubtful numbers and its qualities. See `NumberReader.settle`."""
@@ -146,11 +143,11 @@ class Values:
                 self._codes.append(codes)
                 self.warnings += warnings
         self.warnings += self._doubtful_blanks(head)
-        for channel in np.flatnonzero(self._nonsense).tolist():
+        for channel in np.flatnonzero(self._malformed).tolist():
             wanted = self._wanted[channel]
             lenient = self._options.allow_bad or self.notes or wanted.optional or wanted.has_fallback
-            nonsense, filled = int(self._nonsense[channel]), int(self._filled[channel])
-            if not lenient and 2 * nonsense > filled and (is_much(nonsense, filled) or nonsense == filled):
+            malformed, filled = int(self._malformed[channel]), int(self._filled[channel])
+            if not lenient and 2 * malformed > filled and (is_much(malformed, filled) or malformed == filled):
                 raise InputError(
                     f"{self._name}: {self._place(channel)}: {self._tallies[channel, 'unreadable cell'].of('cell')} "
                     "cannot be read as a number, which is most of them. Check the channel's `column`, and "
@@ -177,11 +174,10 @@ class Values:
         values, marks = table["values"], table["marks"]
         if self._grouped.any():
             values[:] = ungroup(values, marks, self._grouped)
-        for number, unit in enumerate(self._numbers.units):
-            for channel, column, which in self._by_channel(table, marks // MARKS == number) if unit else ():
-                if unit and (own := self._wanted[channel].unit) and not own.same_as(unit):
-                    values[which, column] = own.from_si(unit.to_si(values[which, column]))
-                    self._count(channel, f"to {own.name}", table["line"][which], unit.name)
+        for unit, channel, column, which in self._with_units(table):
+            if (own := self._wanted[channel].unit) and not own.same_as(unit):
+                values[which, column] = own.from_si(unit.to_si(values[which, column]))
+                self._count(channel, f"to {own.name}", table["line"][which], unit.name)
         codes = np.isnan(values) * np.uint8(Code.MISSING)
         # A row that is there for one tag alone says, with a blank, that the tag has no value.
         if self.channels is not None and codes.any():
@@ -238,6 +234,13 @@ class Values:
 
     def _count(self, channel: int, noun: str, lines: Ints, text: str = "") -> None:
         self._tallies.setdefault((channel, noun), Tally()).add(len(lines), lines.min(), text)
+
+    def _with_units(self, table: Table) -> Iterator[tuple[Unit, int, int, Ints]]:
+        """Yield each unit that stands in cells, as in `1000 kg/h`, and what `_by_channel` gives for those cells."""
+        for number, unit in enumerate(self._numbers.units):
+            if unit:
+                for channel, column, rows in self._by_channel(table, table["marks"] // MARKS == number):
+                    yield unit, channel, column, rows
 
     def _by_channel(self, table: Table, chosen: Bools) -> Iterator[tuple[int, int, Ints]]:
         """Yield each channel that has some of the chosen cells, with its column in `table` and their rows."""

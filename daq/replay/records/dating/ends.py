@@ -6,9 +6,10 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
+from daq.metering.blocks import SECOND
 from daq.replay.files.cells import Ints, Rows, Source
 from daq.replay.records.dating.dates import DateOrder, Found
-from daq.replay.records.dating.stamps import DAY, MINUTE, NONE, SECOND, Stamps
+from daq.replay.records.dating.stamps import DAY, MINUTE, NONE, Stamps
 from daq.replay.records.dating.times import Layout, TimeReader
 
 _QUARTER = 15 * MINUTE  # every zone changes its offset on one

@@ -8,16 +8,15 @@ from typing import Self
 
 import numpy as np
 
+from daq.metering.blocks import HOUR, SECOND
 from daq.physics.arrays import Bools
 from daq.replay.files.cells import TYPED, Cells, Ints, Shape
 from daq.replay.records.dating.zone_names import offset_of
 
 NONE = np.iinfo(np.int64).min
 UNKNOWN_ZONE = NONE + 1  # in place of an offset
-SECOND = 1_000_000
 MINUTE = 60 * SECOND
-HOUR = 60 * MINUTE
-DAY = 86_400 * SECOND
+DAY = 24 * HOUR
 
 _FIRST_YEAR, _LAST_YEAR = 1970, 2199
 _MONTH_STARTS = (
@@ -187,7 +186,8 @@ def _read_written(fields: _Fields, into: Stamps, year_first: bool, zone: tzinfo 
         if fields.text("zone"):
             hours, minutes = fields.number("hours"), fields.number("minutes")
             possible &= (hours <= 14) & (minutes < 60)
-            into.offset[cells] = (60 * hours + minutes) * (MINUTE if fields.text("sign") in "+" else -MINUTE)
+            ahead = fields.text("sign") in ("", "+")
+            into.offset[cells] = (60 * hours + minutes) * (MINUTE if ahead else -MINUTE)
         if fields.text("last_hour"):
             length = _length(fields, clock)
             possible &= length > 0

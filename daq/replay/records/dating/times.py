@@ -9,9 +9,10 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from daq.errors import InputError
+from daq.metering.blocks import HOUR
 from daq.replay.files.cells import Cells, Rows, Source
 from daq.replay.notes import quote
-from daq.replay.records.dating.stamps import DAY, HOUR, NONE, UNKNOWN_ZONE, Stamps, read_months, read_stamps
+from daq.replay.records.dating.stamps import DAY, NONE, UNKNOWN_ZONE, Stamps, read_months, read_stamps
 from daq.replay.records.numbers import NumberReader
 
 _LAST_DAY = 84_000  # since 1970: the end of 2199

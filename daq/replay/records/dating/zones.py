@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from daq.errors import InputError
+from daq.metering.blocks import HOUR
 from daq.physics.arrays import Bools
 from daq.replay.files.cells import Ints
 from daq.replay.notes import Tally
-from daq.replay.records.dating.stamps import DAY, HOUR, MINUTE, NONE, Stamps
+from daq.replay.records.dating.stamps import DAY, MINUTE, NONE, Stamps
 from daq.replay.records.spool import Table
 
 _MICROSECOND = timedelta(microseconds=1)

@@ -11,7 +11,7 @@ from daq.replay.records.quality import Labels, flag_subject, holds_qualities
 _MOST_SHOWN = 6
 
 
-class Unheeded:
+class UnusedFlags:
     """Watches such columns through the whole file. `taken` has every column that is read, `readings` among them."""
 
     def __init__(self, head: Head, readings: Collection[int], taken: Collection[int]) -> None:

@@ -1,1 +1,1 @@
-"""Which moment each row stands for: its columns and cells, the order of day and month, its zone, and the end of its interval."""
+"""Which moment each row stands for: its columns and cells, the order of day and month, its zone, and its end."""

@@ -21,6 +21,7 @@ from daq.metering.vocabulary import STATES, VALUE, VALUE_KEYS, flag_names
 from daq.physics.arrays import Floats
 from daq.plant import load
 from daq.plant.document import data_folder
+from daq.plant.excerpt import with_members
 from daq.plant.fields import did_you_mean
 from daq.plant.model import Plant
 from daq.replay.channels import Channels
@@ -53,7 +54,8 @@ def compute(plant: Plant, name: str, readings: Mapping[str, ArrayLike]) -> Colum
     cycle = Cycle(plant)
     if name not in cycle.layout.column:
         raise InputError(f'There is no account "{name}".{did_you_mean(name, list(cycle.layout.column))}')
-    column, needed = cycle.layout.column[name], _channels_of(plant, name)
+    column = cycle.layout.column[name]
+    needed = {channel for one in with_members(plant, [name]) for channel in plant.channels_of(one).values()}
     if missing := [channel for channel in plant.channels if channel in needed and channel not in readings]:
         raise InputError(f'"{name}" needs the readings of: {", ".join(missing)}.')
     raw = _raw(plant, readings, needed)
@@ -87,20 +89,6 @@ def compute(plant: Plant, name: str, readings: Mapping[str, ArrayLike]) -> Colum
         "state": np.array(STATES, object)[states],
         "flags": np.array([" ".join(flag_names(kind)) for kind in kinds.tolist()], object)[which],
     }
-
-
-def _channels_of(plant: Plant, name: str) -> set[str]:
-    sources: set[object] = set()
-    if balance := plant.balances.get(name):
-        meters = (*balance.supply, *balance.returns)
-        sources = {balance.cold_water, *(channel for one in meters for channel in _channels_of(plant, one))}
-    elif meter := plant.meters.get(name):
-        sources = {*meter.inputs.values(), meter.dp_low}
-    else:
-        sources = {*plant.psychrometers[name].inputs.values()}
-    if any(plant.channels[source].gauge for source in sources if isinstance(source, str)):
-        sources.add(plant.settings.barometric)
-    return {source for source in sources if isinstance(source, str)}
 
 
 def _raw(plant: Plant, readings: Mapping[str, ArrayLike], needed: set[str]) -> Floats:

@@ -32,6 +32,16 @@ def test_a_meter_is_computed_at_every_point(tmp_path):
     assert list(found["state"]) == ["normal"] * 40_000 + ["fault"] and "bad_input" in found["flags"].iloc[-1]
 
 
+def test_a_constant_gauge_pressure_takes_the_barometer(tmp_path):
+    text = """
+        plant = { barometric = "air" }
+        channels = { air = { unit = "kPa" }, flow = { unit = "m3/h" } }
+        meters.line = { medium = "steam", volume_flow = "flow", pressure = "9 barg", temperature = "250 degC" }
+    """
+    found = daq.compute(daq.load_plant(write_plant(tmp_path, text)), "line", {"flow": 1, "air": 95})
+    assert found["mass_flow_kg_h"] == approx([PropsSI("D", "P", 995e3, "T", 523.15, "IF97::Water")])
+
+
 @pytest.mark.parametrize(
     ("name", "readings", "message"),
     [

@@ -27,7 +27,7 @@ def balances_at(reader: Reader, meter: str, start: int, end: int) -> list[str]:
             name
             for plant in _plants_at(reader, start, end)
             for name, balance in plant.balances.items()
-            if meter in (*balance.supply, *balance.returns)
+            if meter in balance.members
         }
     )
 

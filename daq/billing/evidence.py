@@ -117,8 +117,9 @@ def roles_in(plant: Plant, names: Collection[str]) -> dict[str, Role]:
         if balance := plant.balances.get(name):
             family = MEDIA[plant.meters[balance.supply[0]].medium].family
             quantities = quantities_of(name, plant.meters, plant.balances)
-            members = (*balance.supply, *balance.returns)
-            roles[name] = Role("balance", family, quantities, members, {}, returns=tuple(balance.returns))
+            roles[name] = Role(
+                "balance", family, quantities, balance.members, {}, returns=tuple(balance.returns)
+            )
         elif meter := plant.meters.get(name):
             counters: dict[str, str] = {}
             # A heat meter's registers come after the flow's counter, and so replace it for their quantities.

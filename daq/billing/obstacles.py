@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import cache
+from itertools import groupby
 from math import fsum
 from typing import Any
 
@@ -38,6 +39,8 @@ _MESSAGES = {
     "uncovered": "no record covers {hours:.4g} h",
     "estimated_and_adjusted": "entry {seq} adjusts hours that are also estimated. If it is for the lost time, "
     "enter 0 for them with `daq adjust --for-lost-time`",
+    "partly_entered": "entry {seq} is for lost time, but {hours:.4g} h of the same outage lie outside its day or "
+    "hour, and are estimated. If it covers them too, enter 0 for them with `daq adjust --for-lost-time`",
     "entered_but_not_lost": "entry {seq} is for lost time, but none is lost in its hours: they were measured, or a "
     "counter makes up for them. If it is billed twice or has the wrong day, take it back by its opposite",
     "member_adjusted": "entry {seq} adjusts its member {member}, and the balance lacks {quantity:+.10g} {key} "
@@ -77,6 +80,7 @@ def of_the_books(reader: Reader, evidence: Evidence, customer: Customer, dues: D
             yield item("counter_step", **step.plain(calendar.at(step.since).timezone))
     beyond = max([evidence.end, *(hour.end for hour in evidence.hours)])
     later_dials = [one for one in adjustments(reader, evidence.end, beyond + 1, meters) if one.counter]
+    entries = adjustments(reader, names=customer.accounts)
     for name, account in dues.accounts.items():
         cleared = _without_doubt_of_the_start(reader, evidence, name, account)
         yield from _of_lost_time(evidence, name, cleared, customer.rule_for(name).text)
@@ -84,6 +88,7 @@ def of_the_books(reader: Reader, evidence: Evidence, customer: Customer, dues: D
             yield item("uncovered", name, calendar.iso(gap[0]), seconds=gap[1])
         yield from _of_priced_quantities(evidence, name, customer, calendar)
         yield from _of_adjustments(evidence, name, account, calendar, later_dials)
+        yield from _of_partly_entered_outages(evidence, name, account, entries)
         if members[name]:
             yield from _of_balance(evidence, name, calendar)
 
@@ -273,6 +278,38 @@ def _of_adjustments(
             yield item("estimated_and_adjusted", name, calendar.iso(one.at), seq=one.seq)
         elif one.for_lost_time and _has_no_lost_time(evidence, account, one):
             yield item("entered_but_not_lost", name, calendar.iso(one.at), seq=one.seq)
+
+
+def _of_partly_entered_outages(
+    evidence: Evidence, name: str, account: Account, entries: Sequence[Adjustment]
+) -> Iterator[Item]:
+    """Find the estimates in an outage that also has an entry for lost time, which may be meant for all of it.
+
+    `entries` are of all time, since an outage can begin or end in another month.
+    """
+    own = [one for one in entries if one.name == name]
+    standing = [
+        one
+        for one in own
+        if one.for_lost_time and not _is_cancelled(one, [other for other in own if other.span == one.span])
+    ]
+    estimates = [one for each in account.estimates.values() for one in each if one.quantity]
+    for start, end in _outages(evidence, account) if standing else ():
+        seqs = [one.seq for one in standing if one.span[0] < end and one.span[1] > start]
+        hours = {one.hour.start: one for one in estimates if start <= one.hour.start < end}
+        if seqs and hours:
+            first, seconds = hours[min(hours)].hour, fsum(one.seconds for one in hours.values())
+            yield item("partly_entered", name, iso(first.start, first.timezone), seq=seqs[0], seconds=seconds)
+
+
+def _outages(evidence: Evidence, account: Account) -> Iterator[tuple[int, int]]:
+    """Yield the start and the end of each run of hours with time that is lost or in doubt."""
+    hours = zip(evidence.hours, *account.lost.values(), strict=True)
+    marked = [(hour, any(one.for_good or one.in_doubt for one in lost)) for hour, *lost in hours]
+    for is_lost, pairs in groupby(marked, key=lambda pair: pair[1]):
+        if is_lost:
+            run = [hour for hour, _ in pairs]
+            yield run[0].start, run[-1].end
 
 
 def _is_cancelled(entry: Adjustment, entries: Sequence[Adjustment]) -> bool:

@@ -93,3 +93,46 @@ def test_lost_time_without_a_rule_is_listed_by_its_hours(tmp_path):
         "steam 2025-03-28 10:00 2025-03-28 12:00 2.000 steam 2025-03-30 04:00 2025-03-30 07:00 3.000"
         in printed
     )
+
+
+def test_one_entry_for_an_outage_over_midnight_is_an_open_item_until_the_other_day_has_one(tmp_path):
+    works = Works(tmp_path, plant_text(terms='estimate = "mean"'), "2025-03-04T00:00Z")
+    works.hours(20).hours(10, m=None).hours(10).hours(2, m=None).hours(40).hours(1, m=None).hours(5).book()
+
+    def found():
+        statement = works.statement()
+        items = [one for one in statement["open_items"] if one["kind"] != "uncovered"]
+        return [(one["kind"], one["time"][:16], one["seconds"] / 3600) for one in items], tonnes(statement)[
+            -1
+        ]
+
+    works.adjust("steam", "2025-03-05", "120 t", "--for-lost-time")
+    assert found() == ([("partly_entered", "2025-03-04T20:00", 4)], approx(880 + 40))
+    for language, words in (("en", "4 h more of the same outage"), ("ru", "4 ч того же перерыва")):
+        printed = run("statement", works.path, "bakery", "--month", "2025-03", "--language", language)
+        assert words in " ".join(printed.split())
+    works.adjust("steam", "2025-03-04", "0 t", "--for-lost-time")
+    assert found() == ([], approx(880))
+
+
+@pytest.mark.parametrize(("day", "estimated"), [("2025-03-31", "2025-04"), ("2025-04-01", "2025-03")])
+def test_one_entry_for_an_outage_over_the_end_of_a_month_is_an_open_item_of_the_other(
+    tmp_path, day, estimated
+):
+    works = Works(tmp_path, plant_text(terms='estimate = "mean"'), "2025-03-31T00:00Z")
+    works.hours(20).hours(10, m=None).hours(10).book()
+    works.adjust("steam", day, "100 t", "--for-lost-time")
+    months = [month for month in ("2025-03", "2025-04") if "partly_entered" in kinds(works.statement(month))]
+    assert months == [estimated]
+
+
+def test_an_entry_that_is_repeated_is_refused_unless_it_was_taken_back_or_has_another_reason(tmp_path):
+    works = Works(tmp_path, plant_text()).hours(30).book()
+    for mass in ("5 t", "-5 t", "5 t"):
+        works.adjust("steam", "2025-03-01", mass)
+        with pytest.raises(InputError, match="entered already, as entry"):
+            works.adjust("steam", "2025-03-01", mass)
+    assert "Both are billed" in works.adjust("steam", "2025-03-01", "5 t", reason="a second tank")
+    for day, mass in (("2025-03-02", "5 t"), ("2025-03-01", "0 t"), ("2025-03-01", "0 t")):
+        assert "Both are billed" not in works.adjust("steam", day, mass)
+    assert tonnes(works.statement())[3] == approx(15)

@@ -177,6 +177,7 @@ def live_names(folder):
             wait_for(
                 lambda: all(map(listening, ports.values())) and influxd.query("SELECT * FROM period LIMIT 1")
             )
+            wait_for(lambda: influxd.query("SELECT * FROM alarm LIMIT 1"))  # that of the absent port
             wait_for_cycles(plant, 2)
             yield from asyncio.run(node_ids(ports["opcua"]))
             yield from (

@@ -1,7 +1,7 @@
 """`daq` processes that are forks of an interpreter which has done the slow imports already.
 
-Each is a process of its own, with its own locks, signals, streams and exit status, and it runs `daq.cli.main`
-to the interpreter's normal end. Only the start differs: a test of the start or of the imports runs `DAQ`.
+Each is a process of its own, with its own locks, signals, streams and exit status, and it runs `daq.cli.main`.
+A test of the interpreter's own start or end, or of the imports, runs `DAQ` or passes `fresh=True`.
 """
 
 import atexit
@@ -18,8 +18,15 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-# What nearly every command imports. The rest is imported in the fork, when the command asks for it.
-PRELOADED = ("daq.cli.common", "daq.cli.requests", "daq.service.daemon", "daq.audit.verify")
+# What many commands import. The rest is imported in the fork, when the command asks for it.
+PRELOADED = (
+    "daq.cli.common",
+    "daq.cli.requests",
+    "daq.service.daemon",
+    "daq.reports.terminal",
+    "daq.audit.verify",
+    "aiohttp.web",
+)
 
 
 def _environment():
@@ -118,11 +125,36 @@ def _serve():
     os.chdir(folder)
 
 
+def _build_validators(model):
+    """The plant file's models put this off until their first use, which would be in every fork."""
+    for one in model.__subclasses__():
+        one.model_rebuild()
+        _build_validators(one)
+
+
+def _leave(status):
+    """End as the interpreter would, after its threads and exit handlers, but without taking its modules apart.
+
+    That would copy every page that the fork shares, which takes longer than most commands.
+    """
+    if status and isinstance(status[0], int):
+        gc.collect()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status[0])
+
+
 if __name__ == "__main__":
+    atexit.register(_leave, status := [])  # the first to be registered is the last to run
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `main` does, before numpy is imported
     gc.disable()
     for name in PRELOADED:
         import_module(name)
+    _build_validators(import_module("daq.plant.fields").Section)
     gc.freeze()
     _serve()
-    import_module("daq.cli").main()
+    try:
+        import_module("daq.cli").main()
+    except SystemExit as end:
+        status.append(end.code)
+        raise

@@ -1,6 +1,7 @@
 """Recorded files for tests of their reader, and of their replay."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -69,6 +70,18 @@ def water_plant(flow="", temp=None, key="mass_flow", unit="kg/h", settings='max_
 class Replayed(dict):
     """The status of the meter `line`, with the replay's `warnings` and the ledger's `hours` and `days`."""
 
+    def __init__(self, folder, warnings):
+        self._folder, self.warnings = folder, "\n".join(warnings)
+        with read_ledger(folder) as reader:
+            super().__init__(reader.latest().status()["meters"]["line"])
+            self._head, self.days = reader.seal.head, list(history.records(reader, "day", names=["line"]))
+
+    @cached_property
+    def hours(self):
+        with read_ledger(self._folder) as reader:
+            assert reader.seal.head == self._head, "ask for the hours before the next replay"
+            return list(history.records(reader, "hour", names=["line"]))
+
 
 def replayed(folder, *files, plant=None, **options):
     """Replay files, each a path or its text, into `folder`/data."""
@@ -80,10 +93,4 @@ def replayed(folder, *files, plant=None, **options):
     warnings = replay(
         plant_of(plant or water_plant()), paths, folder / "data", Options(**options), 0, Author()
     )
-    with read_ledger(folder / "data") as reader:
-        found = Replayed(reader.latest().status()["meters"]["line"])
-        found.hours, found.days = (
-            list(history.records(reader, one, names=["line"])) for one in ("hour", "day")
-        )
-    found.warnings = "\n".join(warnings)
-    return found
+    return Replayed(folder / "data", warnings)

@@ -1,6 +1,6 @@
 """Adjustments: quantities that a person enters beside the records. They change no record and no running total."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -60,3 +60,20 @@ def adjustments(
                 one = replace(one, given=(span[0], span[1]), for_lost_time=details["for_lost_time"])
             found.append(one)
     return found
+
+
+def equal_entries(
+    entries: Iterable[Adjustment], span: tuple[int, int], quantities: Mapping[str, float]
+) -> list[Adjustment]:
+    """Return those of one account's entries that have this time and these quantities, and were not taken back.
+
+    An entry of 0 is its own opposite, so none is returned for it.
+    """
+    opposite = {key: -value for key, value in quantities.items()}
+    standing: list[Adjustment] = []
+    for one in (one for one in entries if one.span == span):
+        if one.quantities == opposite:
+            del standing[-1:]
+        elif one.quantities == quantities:
+            standing.append(one)
+    return standing

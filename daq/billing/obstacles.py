@@ -12,12 +12,12 @@ from math import fsum
 from typing import Any
 
 from daq.billing.accounts import signs_at
-from daq.billing.adjustments import Adjustment, adjustments
+from daq.billing.adjustments import Adjustment, adjustments, equal_entries
 from daq.billing.calibrations import Calibration, overdue
 from daq.billing.counter_readings import read_at_once
 from daq.billing.dues import Account, Dues, Month, dues_of
 from daq.billing.estimates import is_entered
-from daq.billing.evidence import Evidence
+from daq.billing.evidence import Evidence, Hour
 from daq.billing.lost_time import LostTime
 from daq.billing.open_items import open_items
 from daq.billing.shortfalls import shortfalls
@@ -43,6 +43,10 @@ _MESSAGES = {
     "hour, and are estimated. If it covers them too, enter 0 for them with `daq adjust --for-lost-time`",
     "entered_but_not_lost": "entry {seq} is for lost time, but none is lost in its hours: they were measured, or a "
     "counter makes up for them. If it is billed twice or has the wrong day, take it back by its opposite",
+    "entered_twice": "entry {seq} repeats an earlier one, with the same reason, and both are billed. "
+    "If it is a slip, take it back by its opposite",
+    "taken_back": "entry {seq} for lost time was taken back, so {hours:.4g} h are neither entered nor estimated. "
+    "Enter what passed in them, or 0, with `daq adjust --for-lost-time`",
     "member_adjusted": "entry {seq} adjusts its member {member}, and the balance lacks {quantity:+.10g} {key} "
     "for that day. Enter that with `daq adjust`; but for time that the balance lost too, keep its estimate "
     "or enter its own net figure",
@@ -89,6 +93,7 @@ def of_the_books(reader: Reader, evidence: Evidence, customer: Customer, dues: D
         yield from _of_priced_quantities(evidence, name, customer, calendar)
         yield from _of_adjustments(evidence, name, account, calendar, later_dials)
         yield from _of_partly_entered_outages(evidence, name, account, entries)
+        yield from _of_slips(evidence, name, account, calendar)
         if members[name]:
             yield from _of_balance(evidence, name, calendar)
 
@@ -300,6 +305,37 @@ def _of_partly_entered_outages(
         if seqs and hours:
             first, seconds = hours[min(hours)].hour, fsum(one.seconds for one in hours.values())
             yield item("partly_entered", name, iso(first.start, first.timezone), seq=seqs[0], seconds=seconds)
+
+
+def _of_slips(evidence: Evidence, name: str, account: Account, calendar: RecordedCalendar) -> Iterator[Item]:
+    """Find entries that were made twice, and lost time whose entry was taken back with none in its place."""
+    own = [one for one in evidence.adjustments if one.name == name]
+    for one in own:
+        equal = equal_entries(own, one.span, one.quantities)
+        if one in equal and any(
+            other.seq < one.seq and other.author.reason == one.author.reason for other in equal
+        ):
+            yield item("entered_twice", name, calendar.iso(one.at), seq=one.seq)
+    last_of_span = {one.span: one for one in own if one.for_lost_time}.values()
+    void = [
+        one
+        for one in last_of_span
+        if any(one.quantities.values())
+        and _is_cancelled(one, [other for other in own if other.span == one.span])
+    ]
+    for one in void:
+        others = [other for other in last_of_span if other not in void]
+        seconds = fsum(
+            max(each.for_good for each in lost)
+            for hour, *lost in zip(evidence.hours, *account.lost.values(), strict=True)
+            if _is_for(one, hour) and not any(_is_for(other, hour) for other in others)
+        )
+        if seconds:
+            yield item("taken_back", name, calendar.iso(one.at), seq=one.seq, seconds=seconds)
+
+
+def _is_for(entry: Adjustment, hour: Hour) -> bool:
+    return entry.span[0] < hour.end and entry.span[1] > hour.start
 
 
 def _outages(evidence: Evidence, account: Account) -> Iterator[tuple[int, int]]:

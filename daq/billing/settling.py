@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from daq.billing.accounts import balances_at, pulses_changed, quantities_at
-from daq.billing.adjustments import Adjustment, adjustments
+from daq.billing.adjustments import Adjustment, adjustments, equal_entries
 from daq.billing.issuing import issued
 from daq.billing.open_items import OpenItem, counter_of, open_items, present_step
 from daq.errors import InputError
@@ -64,12 +64,7 @@ def adjust(
     if key := next((key for key in quantities if key not in own), None):
         options = ", ".join(_OPTIONS[one] for one in own)
         raise InputError(f"{_OPTIONS.get(key, key)}: {name} has no such quantity. It takes {options}.")
-    equal = _equal_entries(reader, name, span, quantities)
-    if repeated := [one for one in equal if one.author.reason == author.reason]:
-        raise InputError(
-            f"{name}: this is entered already, as entry {repeated[-1].seq}. Nothing was changed. "
-            "If it is meant a second time, give another --reason."
-        )
+    equal = equal_entries(adjustments(reader, names=[name]), span, quantities)
     orders = [_count_on(reader, item.name) for item in items if item.held]
     at = items[0].since if items else span[0]
     message = f"{_listed(quantities)} entered for {iso(at, zone)}"
@@ -141,23 +136,6 @@ def replace_counter(reader: Reader, name: str, old: float, new: float, time: int
     adjustment = Adjustment(step.account, step.since, quantities, (step.since,), author=author, counter=name)
     event = adjustment.event("counter_replaced", time, message, old=old, new=new, unit=source.unit)
     return Entry(event, [order], list(_advice(reader, adjustment)))
-
-
-def _equal_entries(
-    reader: Reader, name: str, span: tuple[int, int], quantities: Mapping[str, float]
-) -> list[Adjustment]:
-    """Return the entries of this time and these quantities that have not been taken back by their opposite.
-
-    An entry of 0 is its own opposite, and may be repeated.
-    """
-    opposite = {key: -value for key, value in quantities.items()}
-    standing: list[Adjustment] = []
-    for one in (one for one in adjustments(reader, names=[name]) if one.span == span):
-        if one.quantities == opposite:
-            del standing[-1:]
-        elif one.quantities == quantities:
-            standing.append(one)
-    return standing
 
 
 def _quantities_of(reader: Reader, source: Source, step: OpenItem, gained: float) -> dict[str, float]:

@@ -126,13 +126,27 @@ def test_one_entry_for_an_outage_over_the_end_of_a_month_is_an_open_item_of_the_
     assert months == [estimated]
 
 
-def test_an_entry_that_is_repeated_is_refused_unless_it_was_taken_back_or_has_another_reason(tmp_path):
+def test_an_entry_that_is_repeated_is_an_open_item_until_it_is_taken_back(tmp_path):
     works = Works(tmp_path, plant_text()).hours(30).book()
-    for mass in ("5 t", "-5 t", "5 t"):
-        works.adjust("steam", "2025-03-01", mass)
-        with pytest.raises(InputError, match="entered already, as entry"):
-            works.adjust("steam", "2025-03-01", mass)
+    for mass, doubled in (("5 t", False), ("-5 t", False), ("5 t", False), ("5 t", True), ("-5 t", False)):
+        assert ("Both are billed" in works.adjust("steam", "2025-03-01", mass)) == doubled
+        assert ("entered_twice" in kinds(works.statement())) == doubled
     assert "Both are billed" in works.adjust("steam", "2025-03-01", "5 t", reason="a second tank")
     for day, mass in (("2025-03-02", "5 t"), ("2025-03-01", "0 t"), ("2025-03-01", "0 t")):
         assert "Both are billed" not in works.adjust("steam", day, mass)
+    assert "entered_twice" not in kinds(works.statement())
     assert tonnes(works.statement())[3] == approx(15)
+
+
+@pytest.mark.parametrize("flags", [(), ("--for-lost-time",)])
+@pytest.mark.parametrize("in_its_place", ["0 t", "28 t"])
+def test_lost_time_whose_entry_is_taken_back_is_an_open_item(tmp_path, flags, in_its_place):
+    works = Works(tmp_path, plant_text(terms='estimate = "mean"')).hours(10).hours(3, m=None).hours(20).book()
+    works.adjust("steam", "2025-03-01", "30 t", "--for-lost-time")
+    assert "taken_back" not in kinds(works.statement())
+    works.adjust("steam", "2025-03-01", "-30 t", *flags)
+    (found,) = (one for one in works.statement()["open_items"] if one["kind"] == "taken_back")
+    assert found["seconds"] == 3 * 3600
+    assert "was taken back" in " ".join(run("statement", works.path, "bakery", "--month", "2025-03").split())
+    works.adjust("steam", "2025-03-01", in_its_place, "--for-lost-time")
+    assert "taken_back" not in kinds(works.statement())

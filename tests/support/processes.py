@@ -9,7 +9,7 @@ import time
 from contextlib import contextmanager
 from tempfile import TemporaryFile
 
-from tests.support.preloaded import Fork, can_fork
+from tests.support.servers.preloaded import Fork, can_fork
 
 DAQ = [sys.executable, "-m", "daq"]
 

@@ -46,7 +46,7 @@ def _parent():
     ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
     with theirs:
         process = subprocess.Popen(
-            [sys.executable, "-m", __name__], stdin=theirs, cwd=Path(__file__).parents[2], env=_AT_THE_START
+            [sys.executable, "-m", __name__], stdin=theirs, cwd=Path(__file__).parents[3], env=_AT_THE_START
         )
     atexit.register(process.wait)
     atexit.register(ours.close)

@@ -1,10 +1,22 @@
 import gc
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.seeded import cases
+
+os.environ.setdefault(
+    "OPENBLAS_NUM_THREADS", "1"
+)  # as `daq` does; idle threads would spin beside the workers
+
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    max_examples=cases(100),
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

@@ -17,6 +17,7 @@ from daq.ledger.reader import LATEST, Reader
 from daq.ledger.series import Series
 from daq.metering.blocks import HOUR
 from daq.metering.periods.calendar import LENGTHS
+from tests.seeded import cases
 from tests.support.cycles import line, plant_of, water
 from tests.support.ledgers import ledger_rig
 
@@ -58,7 +59,7 @@ ACTIONS = st.one_of(
 )
 
 
-@settings(max_examples=30)
+@settings(max_examples=cases(30))
 @given(st.lists(ACTIONS, min_size=4, max_size=12))
 def test_any_history_verifies_and_adds_up(actions):
     with tempfile.TemporaryDirectory() as folder, ledger_rig(Path(folder), plant()) as rig:

@@ -18,6 +18,7 @@ from daq.physics.instruments import thermometers
 from daq.physics.water import glycol, heat_loop, mi2451
 from daq.physics.water import properties as water
 from daq.plant.accounts.elements.restrictions import SHAPES
+from tests.seeded import cases
 from tests.support.references import PURE_GASES
 
 ODD = [
@@ -182,7 +183,7 @@ def test_a_batch_of_odd_values(function, spans):
 
 
 @each_case
-@settings(max_examples=25)
+@settings(max_examples=cases(25))
 @given(data=st.data())
 def test_any_single_point(function, spans, data):
     point = [np.array([[data.draw(st.floats() | st.floats(*span))]]) for span in spans]

@@ -13,6 +13,7 @@ from daq.plant.document import MAX_BYTES
 from daq.plant.load import load_plant, plant_from_document
 from daq.plant.warnings import plant_warnings
 from tests.plant.points import inline
+from tests.seeded import cases
 from tests.support.cycles import STEAM, plant_of
 from tests.support.peers import ROOT
 
@@ -131,7 +132,7 @@ SCALARS = st.one_of(st.booleans(), st.integers(), st.floats(), st.text(max_size=
 WORDS = st.sampled_from(["0 s", "-1 MPa", "1e308 mm", "steam_p", "steam", "5 %", "1 kg", "0 Pa", "0 %"])
 
 
-@settings(max_examples=600)
+@settings(max_examples=cases(600))
 @given(
     st.sampled_from(list(paths(DOCUMENT))),
     st.one_of(

@@ -18,6 +18,7 @@ from daq.replay.export import Export, write_csv, write_parquet
 from daq.replay.records import Options
 from daq.replay.run import replay
 from daq.reports.csv_text import csv_cell
+from tests.seeded import cases
 from tests.support.commands import run
 from tests.support.cycles import line, moment, plant_of, water
 from tests.support.daemons import write_plant
@@ -87,7 +88,7 @@ def books(folder):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(cases(5)))
 def test_an_export_replays_to_the_ledgers_own_totals_and_records(tmp_path, seed, suffix):
     eventful_ledger(tmp_path / "a", seed)
     path = tmp_path / f"out.{suffix}"

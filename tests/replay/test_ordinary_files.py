@@ -3,11 +3,12 @@
 import pytest
 from pytest import approx
 
+from tests.seeded import cases
 from tests.support.ordinary_records import ordinary
 from tests.support.records import replayed, water_plant
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(cases(100)))
 def test_an_ordinary_file_gives_its_true_total(tmp_path, seed):
     file = ordinary(seed)
     found = replayed(tmp_path, file.text, plant=file.plant)

@@ -10,6 +10,7 @@ from pytest import approx
 
 from daq.replay.files import text
 from daq.replay.records import series
+from tests.seeded import cases
 from tests.support.records import replayed, water_plant
 
 START = 1_741_985_400  # 20:50 UTC, so that a history crosses hours and a day
@@ -97,7 +98,7 @@ def figures(found):
     return [hour[key] for hour in found.hours for key in keys]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(cases(3)))
 @pytest.mark.parametrize("shape", shapes(history(0)))
 def test_every_shape_gives_what_flowed_however_it_is_cut_into_files(tmp_path, monkeypatch, shape, seed):
     steps, dice = history(seed), random.Random(seed)

@@ -3,13 +3,14 @@
 import pytest
 
 from daq.billing import lost_time, statements
+from tests.seeded import some
 from tests.true_plant.billing import wrongly_billed_in
 from tests.true_plant.lives import life_of
 
 SEEDS = [1, 2, 48, 99, 165, 447, 504, 1790, 9320]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", some(SEEDS))
 def test_the_statements_of_a_life_bill_nothing_twice_and_leave_nothing_out(seed):
     assert wrongly_billed_in(life_of(seed)) == []
 

@@ -14,6 +14,7 @@ from drivers.mbus.names import parse_name
 from drivers.mbus.quantities import QUANTITIES, UNKNOWN
 from drivers.mbus.telegrams import UnreadableError, decode
 from drivers.reading import Quality
+from tests.seeded import cases
 from tests.support.peers import shared_file
 from tests.support.servers.mbus import long_frame
 
@@ -199,7 +200,7 @@ RECORDS = st.tuples(
 ).map(b"".join)
 
 
-@settings(max_examples=1000)
+@settings(max_examples=cases(1000))
 @given(
     st.sampled_from([HEADER, b"\x72", b"\x73", b""]), st.lists(RECORDS | st.binary(max_size=16), max_size=3)
 )

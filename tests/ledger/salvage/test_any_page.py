@@ -20,12 +20,13 @@ from daq.ledger.salvage.rebuild import salvage
 from daq.metering.blocks import HOUR
 from daq.metering.periods.calendar import LENGTHS, iso
 from daq.plant.load import load_plant
+from tests.seeded import some
 from tests.support.cycles import line, moment, plant_of
 from tests.support.damage import PAGE
 from tests.support.ledgers import ledger_rig
 
 TEXT = line().replace("80 degC", "90 degC")
-SEEDS = range(int(os.environ.get("DAMAGE_SEEDS", "0"))) or [*range(0, 42, 3), 85, 114]
+SEEDS = range(int(os.environ.get("DAMAGE_SEEDS", "0"))) or some([*range(0, 42, 3), 85, 114])
 
 
 class Original:

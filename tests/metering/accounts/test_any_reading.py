@@ -9,6 +9,7 @@ from daq.metering.vocabulary import TOTALS
 from daq.plant.accounts.elements import ELEMENTS
 from daq.plant.accounts.media import MEDIA
 from tests.plant.points import RIGID_PIPE, channels, meter
+from tests.seeded import cases
 from tests.support.cycles import Rig
 
 SPANS = {
@@ -156,7 +157,7 @@ def test_usual_and_odd_readings_and_arbitrary_bit_patterns(line):
 def test_any_floats(line):
     rig = rig_of(line)
 
-    @settings(max_examples=4)
+    @settings(max_examples=cases(4))
     @given(
         st.fixed_dictionaries(
             {

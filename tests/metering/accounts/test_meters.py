@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from daq.metering.vocabulary import SECONDS
+from tests.seeded import cases
 from tests.support.cycles import ORIFICE, STEAM, STEAM_FLOW, STEAM_POINT, Rig, line
 from tests.support.peers import ROOT
 
@@ -189,7 +190,7 @@ NAMES = Rig(EVERYTHING).cycle.layout.channels
 USUAL = dict(zip(NAMES, (1000, 0.9, 250, 12, 4, 2, 80, 10, 300, 900, 500, 3, 5, 21, 15), strict=True))
 
 
-@settings(max_examples=100)
+@settings(max_examples=cases(100))
 @given(
     st.lists(
         st.dictionaries(st.sampled_from(NAMES), st.floats() | st.floats(-50, 2000)), min_size=1, max_size=6

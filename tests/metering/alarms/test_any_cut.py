@@ -9,6 +9,7 @@ from daq.ledger import codec
 from daq.metering.alarms.alarm_list import AlarmList
 from daq.metering.cycle import Cycle
 from tests.metering.alarms.rig import AlarmRig, linked_lines
+from tests.seeded import cases
 from tests.support.cycles import STEAM, STEAM_POINT, Rig, water
 
 CHECKS = 'frozen_after = "20 s"\nmax_change = "3 kg/s/s"\n'
@@ -51,7 +52,7 @@ def played(rig, readings, cuts, stored=False):
     return rig
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ALARM_SEEDS", 4))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ALARM_SEEDS", cases(4)))))
 def test_the_cut_into_blocks_changes_no_alarm_and_no_alarm_changes_a_total(seed):
     readings = history(seed)
     whole = played(AlarmRig(WATCHED, **STEAM_POINT), readings, [])

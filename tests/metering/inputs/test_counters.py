@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from tests.seeded import cases
 from tests.support.cycles import Rig, water
 
 
@@ -98,7 +99,7 @@ def test_a_new_scale_is_not_a_gain():
     assert rig.kinds() == ["counter_jump"]
 
 
-@settings(max_examples=60)
+@settings(max_examples=cases(60))
 @given(st.integers(0, 2**32))
 def test_a_steady_counter_books_its_true_gain_through_dropouts_and_wild_readings(seed):
     random = np.random.default_rng(seed)

@@ -9,6 +9,7 @@ from pytest import approx
 
 from daq.metering.periods.calendar import LENGTHS
 from daq.metering.vocabulary import SECONDS, TOTALS
+from tests.seeded import cases
 from tests.support.cycles import STEAM, STEAM_POINT, Rig, line, water
 
 
@@ -135,7 +136,7 @@ def calendar_plant(calendar, extra=False):
     return text.replace("[meters.line]", water("extra") * extra + "[meters.line]")
 
 
-@settings(max_examples=120)
+@settings(max_examples=cases(120))
 @given(CALENDARS, STARTS, st.lists(ACTIONS, min_size=2, max_size=10))
 def test_periods_tile_time_and_add_up_across_zones_restarts_and_reloads(calendar, day, actions):
     rig = Rig(calendar_plant(calendar), f"{day}T12:34:56Z")

@@ -7,8 +7,9 @@ the polling, so it does long work in slices or in a thread. Only what is committ
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from daq.ledger.latest import Latest
 from daq.ledger.reader import Cursor
 from daq.metering.events import Event
 from daq.plant.model import Plant
+
+_RECENT_CYCLES = 4
 
 
 @dataclass
@@ -39,6 +42,7 @@ class Feed:
     ask: Callable[[dict[str, Any], str], Awaitable[str]] | None = None
     """Has the daemon carry out a user's request, as the control socket does. It raises InputError to refuse."""
     _published: asyncio.Event = field(default_factory=asyncio.Event)
+    _recent: deque[Latest] = field(default_factory=lambda: deque(maxlen=_RECENT_CYCLES))
 
     @property
     def cursor(self) -> Cursor | None:
@@ -51,6 +55,10 @@ class Feed:
 
     def publish(self, latest: Latest) -> None:
         self.latest, self.committed_at = latest, time.monotonic()
+        for block in latest.earlier[-_RECENT_CYCLES:]:
+            for row in range(len(block.cycles))[-_RECENT_CYCLES:]:
+                self._recent.append(replace(latest, results=block.rows(slice(row, row + 1)), earlier=()))
+        self._recent.append(latest)
         self._published.set()
         self._published = asyncio.Event()
 
@@ -59,6 +67,11 @@ class Feed:
         while self.latest is None or self.latest.cycle <= cycle:
             await self._published.wait()
         return self.latest
+
+    async def next_after(self, cycle: int) -> Latest:
+        """The same, but return the oldest of the last few, so that a moment's delay skips no cycle."""
+        latest = await self.after(cycle)
+        return next((one for one in self._recent if cycle < one.cycle < latest.cycle), latest)
 
     def trouble(self) -> str | None:
         """Say why `latest` cannot be taken as the present, or return None when it can."""

@@ -78,13 +78,13 @@ OUTAGES = {
 
 
 @pytest.mark.parametrize("outage", OUTAGES)
-@pytest.mark.parametrize("begins", [100, 141])
+@pytest.mark.parametrize("begins", [100, 741])
 def test_time_that_a_counter_made_up_for_is_never_estimated_as_well(tmp_path, outage, begins):
     rates = {"steam": 10, "feed": 7, "net": 6, "mixed": 17, "counted": 9}
-    works = Works(tmp_path, plant_text(json.dumps(list(rates)), MEAN), "2025-03-26T00:00Z")
-    OUTAGES[outage](works.hours(begins)).hours(864 - begins).book()  # March ends after 144 hours
+    works = Works(tmp_path, plant_text(json.dumps(list(rates)), MEAN))
+    OUTAGES[outage](works.hours(begins)).hours(1464 - begins).book()
     months = [works.statement(month) for month in ("2025-03", "2025-04")]
-    assert {name: sum(tonnes(one, name)[-1] for one in months) / 864 for name in rates} == approx(rates)
+    assert {name: sum(tonnes(one, name)[-1] for one in months) / 1464 for name in rates} == approx(rates)
     assert [kinds(one) for one in months] == [[], []]
 
 

@@ -45,6 +45,7 @@ async def test_a_slow_disk_publishes_nothing_early_and_loses_only_what_overflows
             5,
             6,
         ]
+        assert [(await feed.next_after(cycle)).cycle for cycle in range(1, 6)] == [3, 3, 4, 5, 6]
         assert offer(30, elapsed=25)
         recording.stop()
         await task

@@ -15,7 +15,8 @@ from benchmarks.bench.usage import Family, bytes_written
 from tests.support.opcua_output import PATIENCE, client_of, node_id
 from tests.support.processes import eventually
 
-_PUBLISHING_MS = 500
+_PUBLISHING_MS, _QUEUE_SIZE = 500, 4
+"""A late cycle and the next can fall into one publishing interval, and a queue of one would then drop the first."""
 
 
 class _Figures(NamedTuple):
@@ -53,7 +54,9 @@ async def _watch(run: Run, daemon: Live, seconds: int) -> _Figures:
     subscriber, ids = _Subscriber(), [f"meters.{name}.mass_kg" for name in daemon.plant.names[::5]]
     async with client_of(daemon.opcua_url) as client:
         subscription = await client.create_subscription(_PUBLISHING_MS, subscriber)
-        await subscription.subscribe_data_change([client.get_node(node_id(one)) for one in ids])
+        await subscription.subscribe_data_change(
+            [client.get_node(node_id(one)) for one in ids], queuesize=_QUEUE_SIZE
+        )
         await eventually(lambda: len(subscriber.changes) == len(ids), PATIENCE)
         await asyncio.sleep(SETTLING_SECONDS)
 

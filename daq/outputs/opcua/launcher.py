@@ -60,7 +60,7 @@ async def _supply(feed: Feed, updates: asyncio.StreamWriter, answers: asyncio.St
         committed = None
         with suppress(TimeoutError):
             async with asyncio.timeout(HEARTBEAT if sent else None):
-                latest = await feed.after(sent.cycle if sent else 0)
+                latest = await (feed.next_after(sent.cycle) if sent else feed.after(0))
             plant = feed.plant
             ranges = None if plant is ranged else await asyncio.to_thread(_ranges, plant)
             committed, sent, ranged = _committed(latest, sent, plant, ranges), latest, plant

@@ -34,6 +34,9 @@ class Adjustment:
         """The day or the minute that was given for it."""
         return self.given or (self.at, self.at + 1)
 
+    def overlaps(self, start: int, end: int) -> bool:
+        return self.span[0] < end and self.span[1] > start
+
     def plain(self, timezone: str) -> dict[str, Any]:
         heading = {"seq": self.seq, "name": self.name, "time": iso(self.at, timezone)}
         return {**heading, **self.quantities, **self.author._asdict()}

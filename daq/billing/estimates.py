@@ -81,8 +81,8 @@ def _never_caught_up(evidence: Evidence, meter: str, keys: set[str], held: Seque
 
 def is_entered(evidence: Evidence, name: str, hour: Hour) -> bool:
     """Say whether an adjustment stands for all the lost time of an hour."""
-    spans = (one.span for one in evidence.adjustments if one.name == name and one.for_lost_time)
-    return any(start < hour.end and end > hour.start for start, end in spans)
+    own = (one for one in evidence.adjustments if one.name == name and one.for_lost_time)
+    return any(one.overlaps(hour.start, hour.end) for one in own)
 
 
 def estimates(

@@ -17,7 +17,7 @@ from daq.billing.calibrations import Calibration, overdue
 from daq.billing.counter_readings import read_at_once
 from daq.billing.dues import Account, Dues, Month, dues_of
 from daq.billing.estimates import is_entered
-from daq.billing.evidence import Evidence, Hour
+from daq.billing.evidence import Evidence
 from daq.billing.lost_time import LostTime
 from daq.billing.open_items import open_items
 from daq.billing.shortfalls import shortfalls
@@ -275,8 +275,7 @@ def _of_adjustments(
         (one.hour.start, one.hour.end) for each in account.estimates.values() for one in each if one.quantity
     }
     for one in entries:
-        alike = [other for other in entries if (other.name, other.span) == (one.name, one.span)]
-        if one.name != name or _is_cancelled(one, alike):
+        if one.name != name or _is_taken_back(one, entries):
             continue
         start, end = _outage_of(evidence, one) if one.counter else one.span
         if any(a < end and b > start for a, b in estimated):
@@ -293,14 +292,10 @@ def _of_partly_entered_outages(
     `entries` are of all time, since an outage can begin or end in another month.
     """
     own = [one for one in entries if one.name == name]
-    standing = [
-        one
-        for one in own
-        if one.for_lost_time and not _is_cancelled(one, [other for other in own if other.span == one.span])
-    ]
+    standing = [one for one in own if one.for_lost_time and not _is_taken_back(one, own)]
     estimates = [one for each in account.estimates.values() for one in each if one.quantity]
     for start, end in _outages(evidence, account) if standing else ():
-        seqs = [one.seq for one in standing if one.span[0] < end and one.span[1] > start]
+        seqs = [one.seq for one in standing if one.overlaps(start, end)]
         hours = {one.hour.start: one for one in estimates if start <= one.hour.start < end}
         if seqs and hours:
             first, seconds = hours[min(hours)].hour, fsum(one.seconds for one in hours.values())
@@ -317,25 +312,17 @@ def _of_slips(evidence: Evidence, name: str, account: Account, calendar: Recorde
         ):
             yield item("entered_twice", name, calendar.iso(one.at), seq=one.seq)
     last_of_span = {one.span: one for one in own if one.for_lost_time}.values()
-    void = [
-        one
-        for one in last_of_span
-        if any(one.quantities.values())
-        and _is_cancelled(one, [other for other in own if other.span == one.span])
-    ]
+    void = [one for one in last_of_span if any(one.quantities.values()) and _is_taken_back(one, own)]
     for one in void:
         others = [other for other in last_of_span if other not in void]
         seconds = fsum(
             max(each.for_good for each in lost)
             for hour, *lost in zip(evidence.hours, *account.lost.values(), strict=True)
-            if _is_for(one, hour) and not any(_is_for(other, hour) for other in others)
+            if one.overlaps(hour.start, hour.end)
+            and not any(other.overlaps(hour.start, hour.end) for other in others)
         )
         if seconds:
             yield item("taken_back", name, calendar.iso(one.at), seq=one.seq, seconds=seconds)
-
-
-def _is_for(entry: Adjustment, hour: Hour) -> bool:
-    return entry.span[0] < hour.end and entry.span[1] > hour.start
 
 
 def _outages(evidence: Evidence, account: Account) -> Iterator[tuple[int, int]]:
@@ -346,6 +333,10 @@ def _outages(evidence: Evidence, account: Account) -> Iterator[tuple[int, int]]:
         if is_lost:
             run = [hour for hour, _ in pairs]
             yield run[0].start, run[-1].end
+
+
+def _is_taken_back(entry: Adjustment, entries: Sequence[Adjustment]) -> bool:
+    return _is_cancelled(entry, [one for one in entries if (one.name, one.span) == (entry.name, entry.span)])
 
 
 def _is_cancelled(entry: Adjustment, entries: Sequence[Adjustment]) -> bool:

@@ -19,7 +19,7 @@ from daq.ledger.database import BOOK, DamageError
 from daq.ledger.keys import is_signed
 from daq.ledger.reader import Logged, Reader
 from daq.ledger.salvage.losses import LOSS, Losses
-from daq.ledger.seal import SIGNATURE_SIZE, stored_part
+from daq.ledger.seal import is_signed_seal, stored_part
 from daq.metering.periods.calendar import LENGTHS, Length
 from daq.metering.periods.clock import WITHDRAWN
 
@@ -53,7 +53,7 @@ def check_rows(reader: Reader, length: Length, start: int, end: int, kinds: Coll
             raise DamageError(f"table periods, entry {seq}: the signature is wrong")
         last = row.link
     seal = stored_part(db, "seal")
-    if not keys or not is_signed(keys[-1], seal[:SIGNATURE_SIZE], seal[SIGNATURE_SIZE:]):
+    if not keys or not is_signed_seal(keys[-1], seal):
         raise DamageError("table state: the seal's signature is wrong")
     if book.stored_head(db) != reader.seal.book:
         raise DamageError(f"the book does not end with entry {reader.seal.book.seq}, as it was sealed")

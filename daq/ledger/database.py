@@ -142,6 +142,10 @@ def damage_message(path: Path, cause: object) -> str:
     )
 
 
+def storage_message(path: Path, cause: object) -> str:
+    return f"{path}: {cause}. Check the disk's free space, and the folder's permissions."
+
+
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
     """Turn what goes wrong with the file into a message with the remedy."""
@@ -151,9 +155,7 @@ def explained(path: Path) -> Iterator[None]:
         raise DamagedLedgerError(damage_message(path, error)) from error
     except sqlite3.DatabaseError as error:
         if is_storage_fault(error):
-            raise InputError(
-                f"{path}: {error}. Check the disk's free space, and the folder's permissions."
-            ) from error
+            raise InputError(storage_message(path, error)) from error
         raise DamagedLedgerError(damage_message(path, error)) from error
 
 

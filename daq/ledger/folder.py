@@ -14,7 +14,7 @@ from daq.ledger.keys import SigningKey
 from daq.ledger.lock import locked
 from daq.ledger.reader import Reader, read_ledger, snapshot
 from daq.ledger.recompute import computed_after
-from daq.ledger.seal import SIGNATURE_SIZE, Seal, stored_part
+from daq.ledger.seal import Seal, is_signed_seal, stored_part
 from daq.ledger.series import Series
 from daq.ledger.writer import Writer
 from daq.metering.blocks import Results
@@ -144,8 +144,8 @@ def _create(folder: Path, now: int) -> None:
 
 def check_seal(reader: Reader) -> None:
     """Check that the seal is signed, and that each chain ends where it says."""
-    blob, seal = stored_part(reader.db, "seal"), reader.seal
-    if not keys.is_signed(seal.public_key, blob[:SIGNATURE_SIZE], blob[SIGNATURE_SIZE:]):
+    seal = reader.seal
+    if not is_signed_seal(seal.public_key, stored_part(reader.db, "seal")):
         raise DamageError("table state: the seal was changed")
     if book.stored_head(reader.db) != seal.book:
         raise DamageError(
@@ -216,9 +216,7 @@ def copy_ledger(reader: Reader, target: Path, key: SigningKey | None, backed_up:
     except BaseException as error:
         draft.unlink(missing_ok=True)
         if isinstance(error, sqlite3.Error) and database.is_storage_fault(error):
-            raise InputError(
-                f"{draft}: {error}. Check the disk's free space, and the folder's permissions."
-            ) from error
+            raise InputError(database.storage_message(draft, error)) from error
         raise
     keys.move_durably(draft, target / FILE_NAME)
     keys.save_public_keys(target, reader.public_keys())

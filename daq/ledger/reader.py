@@ -14,7 +14,7 @@ from daq.errors import InputError
 from daq.ledger import book, codec, database, recompute
 from daq.ledger.database import FILE_NAME, DamageError
 from daq.ledger.latest import Latest
-from daq.ledger.seal import SIGNATURE_SIZE, Seal, sealed_part, stored_part
+from daq.ledger.seal import Seal, refuse_newer, sealed_part, stored_part
 from daq.ledger.series import Entry, Series
 from daq.metering.alarms.alarm_list import AlarmList
 from daq.metering.blocks import Results
@@ -22,7 +22,6 @@ from daq.metering.events import Event
 from daq.metering.periods.calendar import Length, iso
 from daq.metering.periods.clock import WITHDRAWN
 from daq.metering.periods.totals import Period
-from daq.metering.revisions import RULES
 from daq.metering.state import CycleState
 from daq.metering.vocabulary import Layout
 
@@ -98,12 +97,8 @@ class Reader:
 
     @cached_property
     def seal(self) -> Seal:
-        seal = Seal.decoded(stored_part(self.db, "seal")[SIGNATURE_SIZE:])
-        if seal.rules > RULES:
-            raise InputError(
-                f"This ledger was kept under revision {seal.rules} of the rules, by a newer flowdaq; this one has "
-                f"revision {RULES}. It was left untouched. Upgrade flowdaq."
-            )
+        seal = Seal.decoded(stored_part(self.db, "seal"))
+        refuse_newer(seal)
         return seal
 
     @cached_property

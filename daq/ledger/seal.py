@@ -9,11 +9,12 @@ from typing import Self
 from daq.errors import InputError
 from daq.ledger.book import Link
 from daq.ledger.database import SERIES, DamageError
+from daq.ledger.keys import is_signed
 from daq.ledger.series import Ends
 from daq.metering.blocks import Order
 from daq.metering.revisions import RULES
 
-SIGNATURE_SIZE = 64
+_SIGNATURE_SIZE = 64
 HEAD_DIGITS = 32
 
 
@@ -56,9 +57,10 @@ class Seal:
         return json.dumps(vars(self), default=bytes.hex, separators=(",", ":")).encode()
 
     @classmethod
-    def decoded(cls, content: bytes) -> Self:
+    def decoded(cls, row: bytes) -> Self:
+        """Read the stored row: a signature, which is not checked here, and then what `encoded` gave."""
         try:
-            fields = json.loads(content)
+            fields = json.loads(row[_SIGNATURE_SIZE:])
             fields = {"rules": 1, "orders": (), "first_format": fields["cycle"]} | fields
             fields["orders"] = tuple(Order(*order) for order in fields["orders"])
             fields["book"] = Link(fields["book"][0], bytes.fromhex(fields["book"][1]))
@@ -69,10 +71,15 @@ class Seal:
             raise DamageError("table state: the seal cannot be read") from error
 
 
+def is_signed_seal(public_key: str, row: bytes) -> bool:
+    return is_signed(public_key, row[:_SIGNATURE_SIZE], row[_SIGNATURE_SIZE:])
+
+
 def refuse_newer(seal: Seal) -> None:
     if seal.rules > RULES:
         raise InputError(
-            f"The ledger has revision {seal.rules} of the rules, which needs a newer flowdaq. Upgrade flowdaq."
+            f"This ledger was kept under revision {seal.rules} of the rules, by a newer flowdaq; this one has "
+            f"revision {RULES}. It was left untouched. Upgrade flowdaq."
         )
 
 

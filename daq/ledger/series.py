@@ -12,6 +12,7 @@ from typing import NamedTuple
 from daq.ledger.codec import compress, decompress
 from daq.ledger.database import DamageError
 from daq.ledger.salvage.losses import Losses
+from daq.metering.blocks import Results
 
 ORIGIN = bytes(32)
 _HEAD = struct.Struct("<qqqqqI")
@@ -27,6 +28,11 @@ class Entry(NamedTuple):
     end: int
     plant: int
     body: bytes
+
+    @classmethod
+    def about(cls, cycles: Results, plant: int, body: bytes) -> "Entry":
+        numbers, times = cycles.cycles, cycles.times
+        return cls(int(numbers[0]), int(numbers[-1]), int(times[0]), int(times[-1]), plant, body)
 
     def encoded(self) -> bytes:
         return _HEAD.pack(*self[:5], len(self.body)) + self.body

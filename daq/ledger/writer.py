@@ -324,9 +324,7 @@ class Writer:
         )
 
     def _extend(self, table: str, span: Results, plant: int, body: bytes) -> None:
-        entry = Entry(
-            int(span.cycles[0]), int(span.cycles[-1]), int(span.times[0]), int(span.times[-1]), plant, body
-        )
+        entry = Entry.about(span, plant, body)
         self.mark(
             series={**self.seal.series, table: Series(self.db, table).append(self.seal.series[table], entry)}
         )

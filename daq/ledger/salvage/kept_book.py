@@ -12,6 +12,7 @@ from daq.ledger.book import Link, Row
 from daq.ledger.database import BOOK, DamageError
 from daq.ledger.salvage.losses import LOSS, Losses, join
 from daq.ledger.salvage.remains import Remains
+from daq.metering.periods.clock import WITHDRAWN
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,17 @@ class KeptBook:
 
     def details(self, kind: str) -> dict[int, Any]:
         return details_of(self.in_order(), kind)
+
+    def withdrawn(self) -> set[int]:
+        """Return the places of the closed periods that were dated by a clock that has proved wrong."""
+        events = self.details(WITHDRAWN)
+        return {
+            seq
+            for seq, row in self.rows.items()
+            if row.table == "periods"
+            and not row.columns["correction"]
+            and any(seq < later and row.columns["cycle"] >= one["cycle"] for later, one in events.items())
+        }
 
     def gaps(self, last_cycle: int) -> Iterator[Gap]:
         seq = cycle = 0

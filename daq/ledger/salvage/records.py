@@ -13,7 +13,6 @@ from daq.ledger.salvage.losses import Ranges
 from daq.ledger.salvage.rerun import Rerun, Window
 from daq.metering.cycle import Step
 from daq.metering.periods.calendar import Length
-from daq.metering.periods.clock import WITHDRAWN
 from daq.metering.periods.totals import Books, Period
 from daq.metering.revisions import RULES, changed_since
 
@@ -97,25 +96,18 @@ def _place(kept: KeptBook, made: list[_Made], rows: list[Row], after: int, beyon
         after = max(after, place or 0)
 
 
-def missing_records(kept: KeptBook, length: Length, books: Books, began: int | None) -> Ranges:
+def missing_records(kept: KeptBook, length: Length, books: Books, began: int) -> Ranges:
     """Return the time between two records, or before the open period, where the book has a gap and no record."""
     spans, reached, seq, gap = [], began, 0, False
-    withdrawals = kept.details(WITHDRAWN)
+    withdrawn = kept.withdrawn()
     for row in kept.in_order():
         gap, seq, columns = gap or row.link.seq > seq + 1, row.link.seq, row.columns
         gap |= seq in kept.rebuilt  # it may have taken the place of one that could not be rebuilt
-        if columns.get("length") == length and not columns["correction"]:
-            if any(seq < event and columns["cycle"] >= one["cycle"] for event, one in withdrawals.items()):
-                continue
-            if gap and reached is not None and reached < columns["start_time"]:
+        if columns.get("length") == length and not columns["correction"] and seq not in withdrawn:
+            if gap and reached < columns["start_time"]:
                 spans.append([reached, columns["start_time"]])
             reached, gap = columns["end_time"], False
     current = books.open_period(length)
-    if (
-        (gap or seq < kept.last_seq or not kept.sealed)
-        and current
-        and reached is not None
-        and reached < current.start
-    ):
+    if (gap or seq < kept.last_seq or not kept.sealed) and current and reached < current.start:
         spans.append([reached, current.start])
     return spans

@@ -93,8 +93,7 @@ class Rerun:
                 rest = left and Unsampled(left, plant)
                 if due and len(rows := ((due.cycles > after) & (due.cycles < before)).nonzero()[0]):
                     due = due.rows(rows)
-                    first, last, start, end = map(int, (*due.cycles[[0, -1]], *due.times[[0, -1]]))
-                    yield Entry(first, last, start, end, plant, codec.encode_results(due))
+                    yield Entry.about(due, plant, codec.encode_results(due))
 
     def _entries(self, start: int, end: int) -> Iterator[tuple[Entry, bytes]]:
         joins = Losses({0: {"joins": {"journal": self._journal.joins}}})

@@ -13,7 +13,7 @@ from daq.ledger.database import DamageError
 from daq.ledger.reader import FORMAT_1_STATE
 from daq.ledger.salvage.kept_book import KeptBook, details_of
 from daq.ledger.salvage.remains import Remains
-from daq.ledger.seal import SIGNATURE_SIZE, Seal
+from daq.ledger.seal import Seal, is_signed_seal
 from daq.ledger.series import Entry
 from daq.metering.revisions import RULES
 from daq.metering.state import CycleState
@@ -36,8 +36,8 @@ def intact_seal(remains: Remains, rows: list[Row], public_keys: Collection[str])
         with suppress(DamageError):
             if part != "seal":
                 continue
-            seal = Seal.decoded(blob[SIGNATURE_SIZE:])
-            signed = keys.is_signed(seal.public_key, blob[:SIGNATURE_SIZE], blob[SIGNATURE_SIZE:])
+            seal = Seal.decoded(blob)
+            signed = is_signed_seal(seal.public_key, blob)
             later = [row for row in rows if row.link.seq > seal.book.seq]
             outdated = any(keys.is_signed(seal.public_key, row.signature, row.link.hash) for row in later)
             if found.stray:

@@ -13,7 +13,6 @@ from daq.metering.blocks import Readings, Results
 from daq.metering.cycle import Cycle
 from daq.metering.inputs.codes import Code
 from daq.metering.periods.calendar import Calendar
-from daq.metering.periods.clock import WITHDRAWN
 from daq.metering.periods.totals import Posting
 from daq.metering.revisions import RULES
 from daq.metering.state import CycleState
@@ -35,15 +34,13 @@ def with_later_hours(state: CycleState, kept: KeptBook, calendar: Calendar) -> C
 
     The counters then start afresh, or they would book those hours a second time.
     """
-    withdrawn = kept.details(WITHDRAWN)
+    withdrawn = kept.withdrawn()
     for row in kept.in_order():
         columns, seq = row.columns, row.link.seq
         if columns.get("length") != "hour" or columns["correction"] or columns["cycle"] <= state.cycle:
             continue
         hour = codec.decode_period(columns["data"])
-        if any(seq < later and columns["cycle"] >= one["cycle"] for later, one in withdrawn.items()) or (
-            hour.end <= (state.books.reached or 0)
-        ):
+        if seq in withdrawn or hour.end <= (state.books.reached or 0):
             continue
         state = state.arranged_for(hour.accounts)
         gains, begun = hour.sums.copy(), state.books.hour

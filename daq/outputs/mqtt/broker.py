@@ -19,6 +19,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from daq.errors import InputError
+from daq.outputs.tls import tls_context
 from daq.plant.outputs.mqtt import Mqtt
 from daq.plant.secrets import read_secret
 from drivers.ports import cause_of
@@ -96,10 +97,7 @@ class _TlsSocket(ssl.SSLSocket):
 
 
 def _tls(settings: Mqtt, folder: Path) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=folder / settings.ca_file if settings.ca_file else None)
-    except OSError as error:
-        raise InputError(f"mqtt.ca_file: this must name a file of PEM certificates: {error}") from None
+    context = tls_context("mqtt", settings.ca_file, folder)
     if settings.certificate and settings.private_key:
         try:
             context.load_cert_chain(folder / settings.certificate, folder / settings.private_key, "")

@@ -15,7 +15,8 @@ import aiosmtplib
 
 from daq.outputs.notify.backlog import REFUSED_RECIPIENT
 from daq.outputs.notify.messages import Message
-from daq.outputs.notify.recipient import NoAnswerError, NotTakenError, tls_context, unreachable
+from daq.outputs.notify.recipient import NoAnswerError, NotTakenError, unreachable
+from daq.outputs.tls import tls_context
 from daq.plant.fields import Listener
 from daq.plant.outputs.notify import Notify
 from daq.plant.secrets import read_secret

@@ -1,10 +1,8 @@
 """What a mailbox and a webhook have in common: how a message is handed over, and how that fails."""
 
 import ssl
-from pathlib import Path
 from typing import Protocol
 
-from daq.errors import InputError
 from daq.outputs.notify.messages import Message
 from drivers.ports import cause_of
 
@@ -36,14 +34,6 @@ class Recipient(Protocol):
 
     async def send(self, message: Message, timeout: float) -> None:
         """Return once the server has taken it, or raise NotTakenError or InputError."""
-
-
-def tls_context(key: str, ca_file: str | None, folder: Path) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=folder / ca_file if ca_file else None)
-    except OSError as error:
-        why = "it holds no certificate in PEM" if isinstance(error, ssl.SSLError) else cause_of(error)
-        raise InputError(f"{key}.ca_file: the file cannot be used: {why}.") from None
 
 
 def unreachable(server: str, error: BaseException, tls_advice: str) -> NotTakenError:

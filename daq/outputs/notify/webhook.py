@@ -12,7 +12,8 @@ from daq import __version__
 from daq.errors import InputError
 from daq.outputs.notify.backlog import WEBHOOK
 from daq.outputs.notify.messages import Message
-from daq.outputs.notify.recipient import NoAnswerError, NotTakenError, tls_context, unreachable
+from daq.outputs.notify.recipient import NoAnswerError, NotTakenError, unreachable
+from daq.outputs.tls import tls_context
 from daq.plant.outputs.notify import Notify, is_exposed, webhook_parts
 from daq.plant.secrets import read_secret
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from daq.metering.vocabulary import KINDS, VALUE_KEYS
+from daq.physics.constants import ATMOSPHERE
 from daq.plant.display import stored_unit
 from daq.plant.fields import Input
 from daq.plant.model import Plant
@@ -18,7 +19,6 @@ _VALUE_OF_INPUT = {
     "dry": "temperature_c",
     "wet": "wet_bulb_c",
 }
-_ATMOSPHERE = 101_325.0
 
 
 def ranges_of(plant: Plant) -> Ranges:
@@ -35,7 +35,7 @@ def ranges_of(plant: Plant) -> Ranges:
                 plant.settings.barometric,
             )
             added = (
-                (air if isinstance(air, float) else _ATMOSPHERE) if channel.gauge and key != "dp_kpa" else 0
+                (air if isinstance(air, float) else ATMOSPHERE) if channel.gauge and key != "dp_kpa" else 0
             )
             low, high = (
                 float(f"{unit.from_si(channel.si.to_si(end) + added):.12g}") for end in spans[source]

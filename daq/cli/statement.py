@@ -8,19 +8,17 @@ from typing import Annotated, Any, Literal
 import typer
 
 from daq.audit.printed_rows import check_rows
-from daq.billing.evidence import LONGEST_BACK
-from daq.billing.issuing import (
+from daq.billing.drafting import (
     KINDS_USED,
     concealing_for,
     draft,
-    issued,
-    last_number,
     left_with_changes,
-    may_lack_numbers,
     months_to_look_at,
     read_month,
     terms_after_leaving,
 )
+from daq.billing.evidence import LONGEST_BACK
+from daq.billing.issuing import issued, last_number, may_lack_numbers
 from daq.billing.proof.making import make_proof
 from daq.billing.statements import Statement, Terms
 from daq.cli.common import (

@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from daq.billing.issuing import draft, read_month
+from daq.billing.drafting import draft, read_month
 from daq.ledger.changes import Author
 from daq.ledger.folder import write_ledger
 from daq.metering.blocks import SECOND, Readings

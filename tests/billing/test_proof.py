@@ -7,7 +7,7 @@ from zipfile import ZipFile
 import pytest
 from pytest import approx
 
-from daq.billing.issuing import read_month
+from daq.billing.drafting import read_month
 from daq.billing.proof.checking import verify_proof
 from daq.billing.proof.envelope import is_proof, signed_zip
 from daq.billing.statements import signed_text

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from daq.billing import issuing
+from daq.billing import drafting
 from tests.billing.works import Works, kinds, plant_text, tonnes
 from tests.support.commands import run, run_json
 from tests.support.cycles import water
@@ -63,7 +63,7 @@ def test_an_outage_across_the_months_end_is_not_both_estimated_and_entered(tmp_p
 
 
 def test_months_that_were_issued_by_method_1_keep_it(tmp_path, monkeypatch):
-    works, read_month = across_the_end_of_march(tmp_path), issuing.read_month
+    works, read_month = across_the_end_of_march(tmp_path), drafting.read_month
     enter_dials(works, 742)
     with monkeypatch.context() as patch:
         patch.setattr("daq.cli.statement.read_month", lambda *args: read_month(*args)._replace(method=1))

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from daq.billing.issuing import draft, issued, read_month
+from daq.billing.drafting import draft, read_month
+from daq.billing.issuing import issued
 from daq.billing.proof.checking import verify_proof
 from daq.billing.proof.making import make_proof
 from daq.errors import InputError

@@ -12,9 +12,10 @@ from typing import Any
 from zipfile import ZipFile
 
 from daq.billing.accounts import plant_places
+from daq.billing.drafting import evidence_for
 from daq.billing.dues import dues_of
 from daq.billing.evidence import TIMES, Evidence
-from daq.billing.issuing import evidence_for, issued
+from daq.billing.issuing import issued
 from daq.billing.privacy import concealing
 from daq.billing.proof import contents, excerpts
 from daq.billing.proof.checking import check_figures

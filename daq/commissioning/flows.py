@@ -15,6 +15,8 @@ from daq.plant.accounts.meters import Meter
 from daq.plant.model import Plant
 from daq.service.clock import now
 
+DOUBTED_STATES = {"fault": "at fault", "out_of_range": "outside the range of its method"}
+"""The states of a meter that a person should look at, and the words for each."""
 _SHOWN = (*RATES, "flow_uncertainty_pct")
 
 
@@ -39,7 +41,7 @@ def meters_now(plant: Plant, raw: Floats, codes: Bytes) -> dict[str, dict[str, A
             "state": "counting" if counted else state,
             "flags": list(flag_names(int(results.flags[-1, column]))),
             **{key: None if counted else finite_or_none(value) for key, value in values.items()},
-            "doubted": linked and state in ("fault", "out_of_range"),
+            "doubted": linked and state in DOUBTED_STATES,
             "missing_accuracies": list(dict.fromkeys(_missing_accuracies(plant, name, meter))),
         }
     return meters

@@ -11,7 +11,7 @@ import numpy as np
 
 from daq.commissioning import diagnosis
 from daq.commissioning.diagnosis import Judged, judge
-from daq.commissioning.flows import meters_now
+from daq.commissioning.flows import DOUBTED_STATES, meters_now
 from daq.metering.inputs.codes import QUALITIES, reason_for
 from daq.metering.inputs.signals import Signals
 from daq.physics.arrays import finite_or_none
@@ -43,7 +43,11 @@ class LiveReport:
     def doubts(self) -> list[str]:
         """What a person should look at, although the cycle would use it."""
         found = [f"{name} is {each['doubt']}" for name, each in self.channels.items() if each.get("doubt")]
-        found += [f"meter {name} is {each['state']}" for name, each in self.meters.items() if each["doubted"]]
+        found += [
+            f"meter {name} is {DOUBTED_STATES[each['state']]}"
+            for name, each in self.meters.items()
+            if each["doubted"]
+        ]
         return found + [
             f"link {name} has a second master" for name, each in self.links.items() if each["shared"]
         ]

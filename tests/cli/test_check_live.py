@@ -166,6 +166,14 @@ async def test_an_unlikely_value_is_warned_of_in_the_last_line(tmp_path):
     assert "warning: dp is unlikely" in done.stdout.splitlines()[-1]
 
 
+async def test_a_meter_at_fault_is_named_in_plain_words(tmp_path):
+    units = steam_transmitters()
+    units.put(0, words("f", float("nan")))
+    async with attached("modbus-tcp", units, None) as wire:
+        report = await check_live(load_plant(steam_plant(tmp_path, wire)))
+    assert "meter steam is at fault" in report.doubts
+
+
 async def test_watching_follows_the_device(tmp_path):
     units = steam_transmitters()
 

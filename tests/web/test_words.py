@@ -25,7 +25,7 @@ JOINED = (
 
 
 def words():
-    text = "".join((STATIC / name).read_text(encoding="utf-8") for name in ("words.js", "pages/months.js"))
+    text = (STATIC / "words.js").read_text(encoding="utf-8")
     found = re.findall(rf'^  "?([\w -]+)"?: \[\s*{TEXT},\s*{TEXT},?\s*\]', text, re.MULTILINE)
     return {key: (english, russian) for key, english, russian in found}
 

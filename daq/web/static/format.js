@@ -19,6 +19,8 @@ export function t(key, ...values) {
   return WORDS[key][locale.language === "ru" ? 1 : 0].replace(/\{(\d)\}/g, (_, place) => values[place]);
 }
 
+// The same for a key of one group, such as "event" or "term".
+export const wordOf = (group, key) => (Object.hasOwn(WORDS, `${group} ${key}`) ? t(`${group} ${key}`) : key.replaceAll("_", " "));
 export const unitName = (name) => (Object.hasOwn(WORDS, `unit ${name}`) ? t(`unit ${name}`) : name);
 // A text of the server's, which is stored in English.
 export const said = (text) => (text && locale.language === "ru" ? inRussian(text, unitName) : text);
@@ -63,7 +65,8 @@ export function duration(seconds) {
 const TIMES = {
   day: { day: "numeric", month: "short" },
   date: { day: "numeric", month: "short", year: "numeric" },
-  month: { month: "short", year: "numeric" },
+  month: { month: "short" },
+  monthAndYear: { month: "long", year: "numeric" },
   minute: { hour: "2-digit", minute: "2-digit" },
   second: { hour: "2-digit", minute: "2-digit", second: "2-digit" },
 };
@@ -83,3 +86,5 @@ export function wallClock(seconds) {
 
 export const secondsOf = (iso) => Date.parse(iso) / 1000;
 export const isoOf = (seconds) => new Date(seconds * 1000).toISOString();
+// The plant's date at a moment, as 2025-03-14.
+export const dateOf = (seconds) => isoOf(wallClock(seconds)).slice(0, 10);

@@ -2,7 +2,7 @@
 // In the English, {} is any text and is kept, {*} is another phrase, and {#} is a figure with its unit.
 // The first phrase that fits is taken, and a text that fits none stays as it is.
 
-export const PHRASES = [
+const PHRASES = [
   // What stands before or after another phrase.
   ["{} more events in the last hour. The last: {*}", "ещё событий за последний час: {0}. Последнее: {1}"],
   ["acknowledged: {*}", "квитирована: {0}"],

@@ -1,7 +1,7 @@
 // Trends over one range. Dragging across one zooms them all, and the server is asked for the finer points.
 
 import { el, show } from "./dom.js";
-import { duration, isoOf, t, wallClock, when } from "./format.js";
+import { dateOf, duration, isoOf, t, when } from "./format.js";
 import { overlays } from "./overlays.js";
 import { choice, failure } from "./parts.js";
 import { trendChart } from "./trend_chart.js";
@@ -73,7 +73,7 @@ export function trends(visit, subject, lines) {
   function showDays() {
     const picked = [visit.parameters.from, visit.parameters.to];
     [trend.from, trend.to].forEach((time, end) => {
-      const day = /^\d{4}-\d\d-\d\d$/.test(picked[end]) ? picked[end] : isoOf(wallClock(time)).slice(0, 10);
+      const day = /^\d{4}-\d\d-\d\d$/.test(picked[end]) ? picked[end] : dateOf(time);
       if (document.activeElement !== days[end]) days[end].value = day;
     });
   }

@@ -2,7 +2,7 @@
 
 import { periodBars } from "../bars.js";
 import { el, show } from "../dom.js";
-import { NONE, duration, figure, fixed, t, unit } from "../format.js";
+import { NONE, duration, figure, fixed, t, unit, wordOf } from "../format.js";
 import { isCustomer, live } from "../frame.js";
 import { amount, badge, described, failure, flags, label, linkTo, measures, note, table } from "../parts.js";
 import { trends } from "../trends.js";
@@ -148,7 +148,7 @@ function parts(visit, { kind, members = [], member_count, inputs = [] }) {
 }
 
 const named = (role, link) => el(".named", el("span", role), link);
-const termName = (term) => t(`term ${term.replace("composition.", "")}`).replace(/^term /, "");
+const termName = (term) => wordOf("term", term.replace("composition.", ""));
 
 function budget(visit, name, kind) {
   const body = el("div");

@@ -1,7 +1,7 @@
 // The event log, the newest first.
 
 import { el, show } from "../dom.js";
-import { said, secondsOf, t, when } from "../format.js";
+import { said, secondsOf, t, when, wordOf } from "../format.js";
 import { LEVELS, live } from "../frame.js";
 import { choice, failure, note, panel } from "../parts.js";
 
@@ -29,7 +29,7 @@ function list(events) {
     return el(
       "li",
       el("time", when(secondsOf(time), "date", "second")),
-      el("span.mark", { class: level }, t(`event ${kind}`).replace(/^event /, "")),
+      el("span.mark", { class: level }, wordOf("event", kind)),
       el("span.name", name),
       el("span.message", said(message), (user || reason) && el("small", [user, reason].filter(Boolean).join(": "))),
     );

@@ -1,62 +1,29 @@
 // One account's month, day by day, and its last twelve months beside the year before.
 
 import { el, show } from "../dom.js";
-import { NONE, duration, fixed, isoOf, locale, shown, t, unit, wallClock } from "../format.js";
+import { NONE, dateOf, duration, fixed, locale, secondsOf, shown, t, unit, when } from "../format.js";
 import { live } from "../frame.js";
 import { choice, failure, note, panel, table } from "../parts.js";
-import { WORDS } from "../words.js";
-
-Object.assign(WORDS, {
-  months: ["Months", "Месяцы"],
-  "months this": ["This month", "Этот месяц"],
-  "months last": ["Last month", "Прошлый месяц"],
-  "months earlier": ["The month before", "Предыдущий месяц"],
-  "months later": ["The month after", "Следующий месяц"],
-  "months day": ["Day", "Сутки"],
-  "months measured": ["Measured", "Измерено"],
-  "months substituted": ["Substituted", "Замещено"],
-  "months adjusted": ["Adjusted", "Корректировки"],
-  "months lost": ["Not counted", "Без учёта"],
-  "months remarks": ["Remarks", "Отметки"],
-  "months total": ["Total", "Итого"],
-  "months year_before": ["A year before", "Годом ранее"],
-  "months change": ["Change", "Изменение"],
-  "months twelve": ["Twelve months", "Двенадцать месяцев"],
-  "months open": ["not ended", "не закрыт"],
-  "months item": ["open item", "требует решения"],
-  "months loss": ["loss in the ledger", "потеря в архиве"],
-  "months partial": ["not all time counted", "учтено не всё время"],
-  "months note": [
-    "Corrections are in the figures. The bars add up what was measured, substituted and adjusted. Estimates for lost time are on a customer's statement only.",
-    "Перерасчёты учтены. Столбцы — сумма измеренного, замещённого и корректировок. Досчёт за время без учёта есть только в акте потребителя.",
-  ],
-});
 
 const PARTS = ["", "substituted_", "adjusted_"];
 const UNCOUNTED = ["seconds_fault", "seconds_down", "seconds_maintenance", "uncovered_s"];
-const STYLE = el("link", { rel: "stylesheet", href: "static/pages/months.css" });
 
 const shifted = (month, by) => new Date(Date.UTC(month.slice(0, 4), month.slice(5) - 1 + by)).toISOString().slice(0, 7);
 const sum = (records, ...keys) => records.reduce((all, one) => keys.reduce((s, key) => s + (one[key] ?? 0), all), 0);
 const whole = (records, key) => sum(records, ...PARTS.map((part) => part + key));
 const standing = (record) => ({ ...record, ...record.corrected });
-
-function named(month, options) {
-  const language = locale.language === "ru" ? "ru-RU" : "en-GB";
-  return new Date(`${month}-15`).toLocaleDateString(language, { timeZone: "UTC", ...options });
-}
+const named = (month, form) => when(secondsOf(`${month}-15`), form);
 
 // The short period after a change of time zone can begin on the last day of the month before its own.
 const monthOf = ({ start }) => shifted(start.slice(0, 7), Number(start.slice(8, 10)) > 27 ? 1 : 0);
 
 export function monthsPage(visit, root) {
-  document.head.append(STYLE);
   live(
     visit,
     "view/head",
     () => ({}),
     ({ head }) => {
-      const present = isoOf(wallClock(head.day_start)).slice(0, 7);
+      const present = dateOf(head.day_start).slice(0, 7);
       const [tools, days, year] = [el(".tools"), el("div"), el("div")];
       const names = el("select", { "aria-label": t("account"), onchange: () => go({ name: names.value }) });
       const month = () => (/^2\d{3}-(0[1-9]|1[0-2])$/.test(visit.parameters.month) ? visit.parameters.month : present);
@@ -95,7 +62,7 @@ export function monthsPage(visit, root) {
           );
         const quick = [
           [shifted(present, -1), t("months last")],
-          [present, t("months this")],
+          [present, t("this_month")],
         ];
         show(
           tools,
@@ -111,7 +78,7 @@ export function monthsPage(visit, root) {
         const title = (text) => `${text} · ${t(key)}, ${unit(key)}`;
         show(year, found.month && panel(title(t("months twelve")), bars(found.month, month(), key, go)));
         const body = found.day?.length ? monthTable(found.day, found.month ?? [], month(), key) : note(t("no_data"));
-        show(days, found.day && panel(title(named(month(), { month: "long", year: "numeric" })), body, note(t("months note"))));
+        show(days, found.day && panel(title(named(month(), "monthAndYear")), body, note(t("months note"))));
       }
 
       visit.follow("view/names", () => ({}), {
@@ -192,7 +159,7 @@ function bars(records, last, key, go) {
   function bar(month, kind) {
     const [own, value] = [of(month), whole(of(month), key)];
     const style = { height: share(Math.abs(value)), bottom: share(Math.min(value, 0) - low) };
-    const title = `${named(month, { month: "long", year: "numeric" })}: ${written(value)} ${unit(key)}`;
+    const title = `${named(month, "monthAndYear")}: ${written(value)} ${unit(key)}`;
     const marks = [kind, own.some((one) => !one.closed) && "open", partial(own) && "partial"];
     return own.length > 0 && el("i", { class: marks.filter(Boolean).join(" "), style, title });
   }
@@ -203,7 +170,7 @@ function bars(records, last, key, go) {
       { "aria-pressed": String(month === last), onclick: () => go({ month }) },
       el("span.pair", bar(shifted(month, -12), "before"), bar(month, "now")),
       el("b", of(month).length ? written(whole(of(month), key)) : NONE),
-      el("small", named(month, { month: "short" })),
+      el("small", named(month, "month")),
     );
   const entry = (kind, words) => el("span", el("i.swatch", { class: kind }), words);
   const span = (by) => [months[0], last].map((month) => shifted(month, by)).join(" – ");

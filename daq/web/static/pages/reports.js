@@ -1,7 +1,7 @@
 // Downloading period records.
 
 import { el, show } from "../dom.js";
-import { isoOf, locale, t, wallClock, when } from "../format.js";
+import { dateOf, locale, t, when } from "../format.js";
 import { live } from "../frame.js";
 import { failure, note, panel } from "../parts.js";
 
@@ -13,7 +13,7 @@ export function reportsPage(visit, root) {
     "view/head",
     () => ({}),
     ({ head }) => {
-      const today = isoOf(wallClock(head.day_start)).slice(0, 10);
+      const today = dateOf(head.day_start);
       const option = (value, text) => el("option", { value }, text);
       const field = (key, control) => el("label", t(key), control);
       const names = el("select", { name: "name" }, option("", t("all")));

@@ -99,10 +99,12 @@ async def test_the_servers_texts_come_out_in_russian_with_their_names_and_figure
         [
             "back to normal. It was: p1.5 is 1.62 MPa gauge, above 1.5 MPa gauge",
             "acknowledged: no answer on link plc (cannot connect to h:502: no answer). This affects a, b",
+            "statement 7, for 2025-03, was issued; open items accepted: 2",
             "a text that $1 no {0} phrase fits",
         ]
     ) == [
         "возврат в норму. Было: p1.5: 1,62 МПа изб., выше 1,5 МПа изб.",
         "квитирована: нет ответа на линии plc (не удаётся подключиться к h:502: нет ответа). Затронуты: a, b",
+        "выпущен акт № 7 за 2025-03; принято нерешённых вопросов: 2",
         "a text that $1 no {0} phrase fits",
     ]

@@ -127,7 +127,8 @@ const PHRASES = [
   ["nothing", "ничего"],
   ["calibrated at {#}: as found {#}, as left {#}; next due {}", "калибровка в точке {0}: до {1}, после {2}; следующая {3}"],
   ["calibrated: as found {#}, as left {#}; next due {}", "калибровка: до {0}, после {1}; следующая {2}"],
-  ["statement {}, for {}, was issued, with {} open items accepted", "выпущен акт № {0} за {1}; принято нерешённых вопросов: {2}"],
+  ["statement {}, for {}, was issued; open items accepted: {}", "выпущен акт № {0} за {1}; принято нерешённых вопросов: {2}"],
+  ["statement {}, for {}, was issued, with {} open items accepted", "выпущен акт № {0} за {1}; принято нерешённых вопросов: {2}"], // in older ledgers
   ["statement {}, for {}, was issued", "выпущен акт № {0} за {1}"],
   ["forced to {#} until {}", "задано вручную {0} до {1}"],
   ["no longer forced: its time is over", "ручное значение снято: срок истёк"],

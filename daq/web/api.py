@@ -75,8 +75,7 @@ def history(query: Query) -> Reply:
     start, end = query.range(3600, _LONGEST_OF_HOURS / SECOND if channel else LONGEST_TREND)
     asked = kind, name, start, end, query.whole("points", 600, 10, MOST_POINTS)
     trend = _trend(site, *asked).plain(site.peaks(*asked))
-    entries = described(site, [{"name": name, **site.status["channels"][name]}]) if channel else []
-    unit = {key: entry[key] for entry in entries for key in ("unit", "reference")}
+    unit = _unit_of_trend(site, name, start) if channel else {}
     return json_reply(
         {"name": name, "kind": kind, **unit, "from": start / SECOND, "to": end / SECOND, **trend}
     )
@@ -133,6 +132,15 @@ def _with_inputs(site: Site, name: str) -> list[str]:
     return list(
         dict.fromkeys([name, *(counter_name(name, key) for key in inputs), *inputs.values(), *members])
     )
+
+
+def _unit_of_trend(site: Site, channel: str, start: int) -> dict[str, str | None]:
+    """Return a channel's present unit, and when that last changed since `start`. Older values are not converted."""
+    (entry,) = described(site, [{"name": channel, **site.status["channels"][channel]}])
+    keys = [f"channels.{channel}.{key}" for key in ("unit", "gauge")]
+    events = site.events(start, LATEST, ["parameter"], channel, MOST_EVENTS)
+    changed = next((event["time"] for event in reversed(events) if event["name"] in keys), None)
+    return {"unit": entry["unit"], "reference": entry["reference"], "unit_changed": changed}
 
 
 def _trend(site: Site, kind: str, name: str, start: int, end: int, points: int) -> Trend:

@@ -36,6 +36,9 @@ export function fixed(value, decimals) {
   return formatter("NumberFormat", options).format(value).replace("-", "−").replace(grouping(), "\u202f");
 }
 
+// How many decimals a round figure needs, such as a setting or the step of an axis.
+export const decimalsOf = (value) => value.toFixed(8).replace(/0+$/, "").split(".")[1].length;
+
 export function number(value, digits = 4) {
   if (!value) return fixed(value, 0);
   if (Math.abs(value) >= 1e15) return value.toExponential(3);

@@ -3,7 +3,7 @@
 import { el, show } from "./dom.js";
 import { isoOf, t } from "./format.js";
 import { isCustomer } from "./frame.js";
-import { failure } from "./parts.js";
+import { failure, unitChange } from "./parts.js";
 
 const PLACES = ["over1", "over2", "over3"];
 const BEFORE = { day: 86400, week: 7 * 86400 };
@@ -65,6 +65,7 @@ export function overlays(visit, subject, draw) {
         `${labelOf(id)} ×`,
       ),
       found.get(id)?.error && failure(found.get(id).error),
+      unitChange(found.get(id)?.trend),
     ];
     select.disabled = chosen().length === PLACES.length;
     show(chips, chosen().map(chip));

@@ -1,7 +1,7 @@
 // Pieces that several pages share.
 
 import { el, show } from "./dom.js";
-import { NONE, figure, number, said, t, unit, unitName } from "./format.js";
+import { NONE, figure, number, said, secondsOf, t, unit, unitName, when } from "./format.js";
 import { Refusal } from "./visit.js";
 
 const IMPLIED_FLAGS = ["bad_input", "substituted", "wet_steam", "out_of_range"];
@@ -11,6 +11,8 @@ export const note = (text) => el("p.note", text);
 export const described = ({ description }) => description && el("p.description", description);
 export const badge = (state, level) => el("span.badge", { class: level }, t(`state ${state}`));
 export const failure = (error) => el("p.failure", error instanceof Refusal ? said(error.message) : t("no_connection"));
+export const unitChange = (trend) =>
+  trend?.unit_changed && el("p.failure", t("unit_changed", when(secondsOf(trend.unit_changed), "date", "minute")));
 
 export function flags(entry) {
   const details = (entry.flags ?? []).filter((flag) => flag !== entry.state);

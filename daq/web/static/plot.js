@@ -1,6 +1,6 @@
 // What trends and bars share: a uPlot that fits its box, with a time axis in the plant's zone.
 
-import { fixed, wallClock, when } from "./format.js";
+import { decimalsOf, fixed, wallClock, when } from "./format.js";
 
 const [HOUR, DAY] = [3600, 86400];
 const STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, ...[1, 2, 3, 6, 12].map((n) => n * HOUR)];
@@ -63,8 +63,6 @@ export function plot(visit, box, height, { beside = [], ...options }) {
   });
   return chart;
 }
-
-const decimalsOf = (step) => step.toFixed(8).replace(/0+$/, "").split(".")[1].length;
 
 // Paint a stretch of time, between two heights in the canvas's pixels.
 export function paint(chart, start, end, top, bottom, fill) {

@@ -3,13 +3,13 @@
 import { el, show } from "./dom.js";
 import { dateOf, duration, isoOf, t, when } from "./format.js";
 import { overlays } from "./overlays.js";
-import { choice, failure } from "./parts.js";
+import { choice, failure, unitChange } from "./parts.js";
 import { trendChart } from "./trend_chart.js";
 
 const RANGES = [900, 3600, 8 * 3600, 86400, 7 * 86400, 30 * 86400];
 const SHORTEST = 10;
 
-// `lines()` gives a chart's { keys, title, unit, reference, names } for each. One that has never had a value is left out.
+// `lines(trend)` gives a chart's { keys, title, unit, reference, names } for each. One that has never had a value is left out.
 export function trends(visit, subject, lines) {
   const [tools, grid, foot] = [el(".tools"), el(".charts"), el(".legend")];
   const charts = new Map();
@@ -37,7 +37,7 @@ export function trends(visit, subject, lines) {
 
   function draw() {
     if (!trend) return;
-    lines().forEach((line, place) => {
+    lines(trend).forEach((line, place) => {
       const any = place === 0 || line.keys.some((key) => trend.values[key]?.some((value) => value !== null));
       if (!charts.has(place) && any) charts.set(place, trendChart(visit, grid, place, zoom));
       charts.get(place)?.(line, trend, others.pens());
@@ -116,6 +116,7 @@ function legend(trend) {
   const peaks = trend.peaks_pending ? "peaks_pending" : Object.keys(trend.greatest).length && "peaks";
   return [
     el("span.spacer", `${range} · ${t(trend.times.length ? basis : "no_data")}`),
+    unitChange(trend),
     Boolean(peaks) && el("span", el("i.swatch.is-peaks"), t(peaks)),
     [...spent].map(([state, seconds]) =>
       el("span", el("i.swatch", { class: `is-${state}` }), `${t(`state ${state}`)}: ${duration(seconds)}`),

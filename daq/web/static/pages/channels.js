@@ -52,14 +52,13 @@ export function channelPage(visit, root) {
     visit,
     "view/channel",
     () => ({ name }),
-    (first, ask) => {
+    (_, ask) => {
       const [top, [alarmed, drawAlarms]] = [el(".live"), ownAlarms(visit, root, ask)];
-      const { unit, reference } = first.channel;
-      const lines = [{ keys: ["value"], title: t("value"), unit: unitName(unit), reference }];
+      const lines = ({ unit, reference }) => [{ keys: ["value"], title: t("value"), unit: unitName(unit), reference }];
       root.append(
         top,
         alarmed,
-        trends(visit, { channel: name }, () => lines),
+        trends(visit, { channel: name }, lines),
         recentEvents(visit, { name }),
       );
       return ({ channel, alarms }) => {

@@ -1,7 +1,7 @@
 // The daemon, its links and its outputs.
 
 import { el, show } from "../dom.js";
-import { NONE, fixed, number, said, t, unitName } from "../format.js";
+import { NONE, decimalsOf, fixed, number, said, t, unitName, wordOf } from "../format.js";
 import { live } from "../frame.js";
 import { badge, described, facts, note, panel, table } from "../parts.js";
 
@@ -15,7 +15,7 @@ export function healthPage(visit, root) {
       const counts = ["requests", "timeouts", "errors", "latency"].map((key) => `${t(key)}>`);
       const cycle = facts([
         [t("cycle_number"), fixed(answer.cycle, 0)],
-        [t("cycle_length"), `${fixed(head.cycle_s, head.cycle_s % 1 ? 1 : 0)} ${unitName("s")}`],
+        [t("cycle_length"), `${fixed(head.cycle_s, decimalsOf(head.cycle_s))} ${unitName("s")}`],
         [t("missed_cycles"), fixed(answer.missed_cycles, 0)],
         [t("chain_head"), el("code", answer.chain_head)],
       ]);
@@ -47,9 +47,9 @@ const linkCells = (link) => [
 
 function outputCells([name, { error, pid, ...rest }]) {
   const plain = Object.entries(rest).filter(([, value]) => value !== null && typeof value !== "object");
-  const details = plain.map(([key, value]) => `${t(key)}: ${typeof value === "number" ? fixed(value, 0) : value}`);
+  const details = plain.map(([key, value]) => `${wordOf("output", key)}: ${typeof value === "number" ? fixed(value, 0) : value}`);
   return [
-    el("span.name", t(name)),
+    el("span.name", name.startsWith("notify.") ? name : t(name)),
     error ? badge("failing", "warning") : badge("working"),
     el("span.reason", [said(error), ...details].filter(Boolean).join(" · ") || NONE),
   ];

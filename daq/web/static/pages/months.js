@@ -10,12 +10,15 @@ const UNCOUNTED = ["seconds_fault", "seconds_down", "seconds_maintenance", "unco
 
 const shifted = (month, by) => new Date(Date.UTC(month.slice(0, 4), month.slice(5) - 1 + by)).toISOString().slice(0, 7);
 const sum = (records, ...keys) => records.reduce((all, one) => keys.reduce((s, key) => s + (one[key] ?? 0), all), 0);
-const whole = (records, key) => sum(records, ...PARTS.map((part) => part + key));
+// Null if some record does not have the quantity: a psychrometer has no mass, and old records have no working volume.
+const total = (records, key, parts = PARTS) =>
+  records.some((one) => one[key] == null) ? null : sum(records, ...parts.map((part) => part + key));
 const standing = (record) => ({ ...record, ...record.corrected });
 const named = (month, form) => when(secondsOf(`${month}-15`), form);
 
 // The short period after a change of time zone can begin on the last day of the month before its own.
 const monthOf = ({ start }) => shifted(start.slice(0, 7), Number(start.slice(8, 10)) > 27 ? 1 : 0);
+const presentMonth = (head) => dateOf(head.day_start).slice(0, 7);
 
 export function monthsPage(visit, root) {
   live(
@@ -23,7 +26,7 @@ export function monthsPage(visit, root) {
     "view/head",
     () => ({}),
     ({ head }) => {
-      const present = dateOf(head.day_start).slice(0, 7);
+      let present = presentMonth(head);
       const [tools, days, year] = [el(".tools"), el("div"), el("div")];
       const names = el("select", { "aria-label": t("account"), onchange: () => go({ name: names.value }) });
       const month = () => (/^2\d{3}-(0[1-9]|1[0-2])$/.test(visit.parameters.month) ? visit.parameters.month : present);
@@ -93,7 +96,9 @@ export function monthsPage(visit, root) {
       });
       draw();
       root.append(el(".tools.months", names, tools), year, days);
-      return () => {};
+      return ({ head }) => {
+        if (present !== (present = presentMonth(head))) go({});
+      };
     },
   );
 }
@@ -122,11 +127,11 @@ function remarks(records) {
 function monthTable(days, months, month, key) {
   const before = months.filter((one) => one.covered_s && monthOf(one) === shifted(month, -12));
   const parts = PARTS.filter((part) => !part || [...days, ...before].some((one) => one[part + key]));
-  const written = writer(key, days.map((day) => whole([day], key)));
+  const written = writer(key, days.map((day) => total([day], key)));
   const row = (label, records, seconds, wrap = (text) => text) =>
     [
       label,
-      ...parts.map((part) => written(sum(records, part + key))),
+      ...parts.map((part) => written(total(records, key, [part]))),
       seconds ? duration(seconds) : "",
       remarks(records),
     ].map(wrap);
@@ -139,7 +144,7 @@ function monthTable(days, months, month, key) {
   rows.push(row(t("months total"), days, uncounted(days), (text) => el("b", text)));
   if (before.length) {
     rows.push(row(t("months year_before"), before, sum(before, ...UNCOUNTED)));
-    const change = 100 * (whole(days, key) / whole(before, key) - 1);
+    const change = 100 * ((total(days, key) ?? NaN) / total(before, key) - 1);
     if (Number.isFinite(change) && days.every((day) => day.closed))
       rows.push([t("months change"), `${change > 0 ? "+" : ""}${fixed(change, 1)} %`, ...parts.map(() => ""), ""]);
   }
@@ -150,18 +155,18 @@ function monthTable(days, months, month, key) {
 function bars(records, last, key, go) {
   const months = Array.from({ length: 12 }, (_, place) => shifted(last, place - 11));
   const of = (month) => records.filter((one) => one.covered_s && monthOf(one) === month);
-  const values = months.flatMap((month) => [month, shifted(month, -12)]).map((month) => whole(of(month), key));
+  const values = months.flatMap((month) => [month, shifted(month, -12)]).map((month) => total(of(month), key));
   const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
   const written = writer(key, values);
   const share = (value) => `${(100 * value) / (high - low || 1)}%`;
   const partial = (own) => sum(own, ...UNCOUNTED) >= 3600;
 
   function bar(month, kind) {
-    const [own, value] = [of(month), whole(of(month), key)];
+    const [own, value] = [of(month), total(of(month), key)];
     const style = { height: share(Math.abs(value)), bottom: share(Math.min(value, 0) - low) };
     const title = `${named(month, "monthAndYear")}: ${written(value)} ${unit(key)}`;
     const marks = [kind, own.some((one) => !one.closed) && "open", partial(own) && "partial"];
-    return own.length > 0 && el("i", { class: marks.filter(Boolean).join(" "), style, title });
+    return own.length > 0 && value !== null && el("i", { class: marks.filter(Boolean).join(" "), style, title });
   }
 
   const column = (month) =>
@@ -169,7 +174,7 @@ function bars(records, last, key, go) {
       "button",
       { "aria-pressed": String(month === last), onclick: () => go({ month }) },
       el("span.pair", bar(shifted(month, -12), "before"), bar(month, "now")),
-      el("b", of(month).length ? written(whole(of(month), key)) : NONE),
+      el("b", of(month).length ? written(total(of(month), key)) : NONE),
       el("small", named(month, "month")),
     );
   const entry = (kind, words) => el("span", el("i.swatch", { class: kind }), words);

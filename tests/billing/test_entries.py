@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from daq.errors import InputError
-from tests.billing.works import Works, kinds, plant_text, tonnes
+from tests.billing.works import LAST_WEEK, Works, kinds, plant_text, tonnes
 from tests.support.commands import run, run_json
 from tests.support.ledgers import tamper
 
@@ -16,17 +16,17 @@ def lacking(statement):
 
 
 def test_a_balance_lacks_its_members_entries_until_its_own_add_up_to_them(tmp_path):
-    works = Works(tmp_path, plant_text('["net"]')).hours(750).book()
-    said = works.adjust("steam", "2025-03-05", "8 t")
+    works = Works(tmp_path, plant_text('["net"]'), LAST_WEEK).hours(174).book()
+    said = works.adjust("steam", "2025-03-29", "8 t")
     assert ["balance net" in said, "balance mixed" in said, "counted" in said] == [True, True, False]
-    works.adjust("back", "2025-03-05", "5 t")
-    works.adjust("net", "2025-03-05", "8 t")
+    works.adjust("back", "2025-03-29", "5 t")
+    works.adjust("net", "2025-03-29", "8 t")
     assert lacking(works.statement()) == [("mass_kg", -5000)]
     with pytest.raises(InputError, match="lacks -5000 mass_kg"):
         works.statement("2025-03", "--issue")
-    works.adjust("net", "2025-03-05", "-5 t")
+    works.adjust("net", "2025-03-29", "-5 t")
     assert kinds(works.statement()) == []
-    works.adjust("steam", "2025-03-05", "-8 t")
+    works.adjust("steam", "2025-03-29", "-8 t")
     assert lacking(works.statement()) == [("mass_kg", -8000)]
     for language, words in (("en", "the balance lacks"), ("ru", "не учтено")):
         assert words in " ".join(run("statement", works.path, "bakery", "--language", language).split())
@@ -34,9 +34,9 @@ def test_a_balance_lacks_its_members_entries_until_its_own_add_up_to_them(tmp_pa
 
 def test_a_step_of_a_return_counter_costs_its_balance_nothing_once_the_items_are_followed(tmp_path):
     more = '[balances.loop]\nsupply = ["steam"]\nreturn = ["feed"]'
-    works = Works(tmp_path, plant_text('["loop"]', 'estimate = "3 t/h"', more)).hours(100)
+    works = Works(tmp_path, plant_text('["loop"]', 'estimate = "3 t/h"', more), LAST_WEEK).hours(100)
     works.offset += 50000
-    works.hours(650).book()
+    works.hours(74).book()
     assert run_json("items", works.path)[0]["balances"] == ["counted", "loop", "mixed"]
     assert "The balance loop lacks" in run("items", works.path)
     assert sorted(kinds(works.statement())) == ["counter_step", "left_out"]
@@ -44,19 +44,19 @@ def test_a_step_of_a_return_counter_costs_its_balance_nothing_once_the_items_are
     readings = ("--old", "1700 t", "--new", "51700 t")
     assert "balance loop" in run("counter", works.path, "feed", *readings, "--reason", "exchanged")
     assert lacking(works.statement()) == [("mass_kg", 3000)]
-    works.adjust("loop", "2025-03-05T04:00", "3 t", "--energy", "1 GJ")
-    assert tonnes(works.statement("2025-03", "--issue"))[-1] == approx(744 * 3)
+    works.adjust("loop", "2025-03-29T04:00", "3 t", "--energy", "1 GJ")
+    assert (kinds(march := works.issue()), tonnes(march)[-1]) == ([], approx(168 * 3))
 
 
 def test_an_entry_for_a_past_month_says_whether_it_will_be_carried(tmp_path):
-    works = Works(tmp_path, plant_text()).hours(744 + 725).book()
+    works = Works(tmp_path, plant_text(), LAST_WEEK).hours(168 + 725).book()
     works.issue("2025-04")
-    assert "it is not carried" in works.adjust("steam", "2025-03-05", "1 t")
+    assert "it is not carried" in works.adjust("steam", "2025-03-29", "1 t")
     assert "Statement 1 (bakery, 2025-04) stays" in works.adjust("steam", "2025-04-05", "1 t")
 
 
 def test_a_restored_backup_does_not_issue_a_forgotten_month_again_unnoticed(tmp_path):
-    works = Works(tmp_path, plant_text()).hours(750).book()
+    works = Works(tmp_path, plant_text(), LAST_WEEK).hours(174).book()
     run("backup", works.path, tmp_path / "copy", "--with-key")
     assert kinds(works.issue()) == []
     shutil.rmtree(tmp_path / "data")
@@ -76,8 +76,8 @@ def test_a_restored_backup_does_not_issue_a_forgotten_month_again_unnoticed(tmp_
 
 
 def test_the_number_of_a_statement_that_a_salvage_lost_is_not_given_out_again(tmp_path):
-    works, sound = Works(tmp_path / "broken", plant_text()), Works(tmp_path / "sound", plant_text())
-    works.hours(750).book().issue()
+    works, sound = (Works(tmp_path / name, plant_text(), LAST_WEEK) for name in ("broken", "sound"))
+    works.hours(174).book().issue()
     works.hours(3).book()
     tamper(tmp_path / "broken" / "data", "DELETE FROM events WHERE kind = 'statement'")
     run("salvage", works.path, tmp_path / "sound" / "data")

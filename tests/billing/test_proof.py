@@ -15,7 +15,7 @@ from daq.errors import CheckError
 from daq.ledger.folder import write_ledger
 from daq.ledger.keys import SigningKey, save_public_keys
 from daq.ledger.reader import read_ledger
-from tests.billing.works import Works, plant_text, tonnes
+from tests.billing.works import LAST_WEEK, Works, plant_text, tonnes
 from tests.support.commands import run, run_json
 from tests.support.cycles import moment
 
@@ -33,8 +33,8 @@ def works(tmp_path_factory):
     """April's statement has estimates, a rewired counter, and corrections and an adjustment of both months."""
     text = plant_text('["steam", "feed", "mixed"]', TERMS, LINKED)
     text = text.replace('c = { unit = "t",', 'c = { link = "laundry_plc", address = 0, unit = "t",')
-    works = Works(tmp_path_factory.mktemp("works"), text)
-    works.hours(300).hours(5, c=None).hours(440).book().issue()
+    works = Works(tmp_path_factory.mktemp("works"), text, LAST_WEEK)
+    works.hours(100).hours(5, c=None).hours(64).book().issue()
     works.hours(3, m=None).hours(50).maintain("steam", "wash").hours(2).maintain().stop(4).hours(90)
     works.reload(text.replace("address = 0", "address = 8")).hours(600).book()
     why = "as Snow White Ltd and the LAUNDRY found for wash"
@@ -42,7 +42,7 @@ def works(tmp_path_factory):
     works.correct(
         'address = 8, unit = "t"', 'address = 8, scale = 1.01, unit = "t"', "2025-04-10", "2025-04-12"
     )
-    works.adjust("steam", "2025-03-09", "2 t", reason=why)
+    works.adjust("steam", "2025-03-27", "2 t", reason=why)
     works.adjust("wash", "2025-04-09", "271.828 t")
     works.issue("2025-04")
     proof_of(works, "2025-04")
@@ -55,14 +55,14 @@ def test_the_billable_figure_is_recomputed_from_the_file_alone(works, tmp_path):
     verdict = run_json("audit", "verify", path, "--public-key", key)
     assert verdict["statement"] == works.statement("2025-04")
     assert tonnes(verdict["statement"])[4] == approx(2 + 48)
-    assert verdict["recomputed_hours"] >= 3 * (744 + 720)
+    assert verdict["recomputed_hours"] >= 3 * (168 + 720)
     assert (verdict["hours_without_readings"], verdict["superseded"]) == (0, [])
     assert "The proof verifies: statement 2, Bakery, building 4, 2025-04." in run("audit", "verify", path)
 
 
 def test_a_proof_made_after_later_corrections_is_of_the_statement_as_it_was_issued(works):
     verdict = verify_proof(proof_of(works, "2025-03", "march.zip"))
-    assert (verdict.problem, tonnes(verdict.statement)[-1]) == (None, approx(7440))
+    assert (verdict.problem, tonnes(verdict.statement)[-1]) == (None, approx(1680))
 
 
 def text_of(proof):
@@ -192,17 +192,17 @@ def test_even_the_holder_of_the_key_cannot_bill_what_the_readings_do_not_give(
     assert problem in verify_proof(tmp_path / "p.zip").problem
 
 
-@pytest.mark.parametrize("days", [10, 40])
+@pytest.mark.parametrize("days", [4, 12])
 def test_hours_whose_readings_were_pruned_are_said_to_rest_on_the_records(tmp_path, days):
-    works = Works(tmp_path, plant_text('["feed"]'))
-    for _ in range(45):
+    works = Works(tmp_path, plant_text('["feed"]'), LAST_WEEK)
+    for _ in range(14):
         works.hours(24)
     works.book().issue()
     with write_ledger(tmp_path / "data", 0) as writer:
         for _ in range(25):
             with writer.transaction():
-                writer.prune(moment("2025-04-15T00:00Z"), (45 - days) * 86400 * 10**6, False)
+                writer.prune(moment("2025-04-08T00:00Z"), (14 - days) * 86400 * 10**6, False)
     verdict = verify_proof(path := proof_of(works, "2025-03"))
-    assert (verdict.problem, verdict.recomputed_hours + verdict.hours_without_readings >= 744) == (None, True)
-    assert verdict.hours_without_readings >= min(days - 1, 31) * 24
+    assert (verdict.problem, verdict.recomputed_hours + verdict.hours_without_readings >= 168) == (None, True)
+    assert verdict.hours_without_readings >= min(days - 1, 7) * 24
     assert "NOT recomputed" in run("audit", "verify", path)

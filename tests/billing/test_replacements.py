@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from daq.billing import drafting
-from tests.billing.works import Works, kinds, plant_text, tonnes
+from tests.billing.works import LAST_WEEK, Works, kinds, plant_text, tonnes
 from tests.support.commands import run, run_json
 from tests.support.cycles import water
 from tests.support.daemons import write_plant
@@ -32,21 +32,35 @@ def enter_dials(works, hour):
 
 def across_the_end_of_march(folder):
     """The old counter is last read four hours before April, and the new one first five hours into it."""
-    return Works(folder, TEXT).hours(740).hours(2, c=None).reload(REWIRED).hours(6, c=None).hours(720).book()
+    return (
+        Works(folder, TEXT, LAST_WEEK)
+        .hours(164)
+        .hours(2, c=None)
+        .reload(REWIRED)
+        .hours(6, c=None)
+        .hours(720)
+        .book()
+    )
 
 
 def proves(works, month):
     works.statement(month, "--proof", proof := works.path.with_name("proof.zip"))
-    return run_json("audit", "verify", proof)["recomputed_hours"] >= 720
+    return run_json("audit", "verify", proof)["recomputed_hours"] >= {"2025-03": 168, "2025-04": 720}[month]
 
 
 def test_the_dials_make_up_for_the_outage_of_a_counter_that_is_wired_otherwise(tmp_path):
     works = (
-        Works(tmp_path, TEXT).hours(100).hours(3, c=None).reload(REWIRED).hours(3, c=None).hours(640).book()
+        Works(tmp_path, TEXT, LAST_WEEK)
+        .hours(100)
+        .hours(3, c=None)
+        .reload(REWIRED)
+        .hours(3, c=None)
+        .hours(64)
+        .book()
     )
     enter_dials(works, 103)
     march = works.issue()
-    assert (tonnes(march), kinds(march)) == (approx([737 * 7, 0, 0, 49, 0, 744 * 7]), [])
+    assert (tonnes(march), kinds(march)) == (approx([161 * 7, 0, 0, 49, 0, 168 * 7]), [])
     assert proves(works, "2025-03")
 
 
@@ -54,17 +68,17 @@ def test_the_dials_make_up_for_the_outage_of_a_counter_that_is_wired_otherwise(t
 def test_an_outage_across_the_months_end_is_not_both_estimated_and_entered(tmp_path, issued_first):
     works = across_the_end_of_march(tmp_path)
     march = works.issue() if issued_first else None
-    enter_dials(works, 742)
+    enter_dials(works, 166)
     march, april = march or works.issue(), works.issue("2025-04")
     assert (tonnes(march)[2], tonnes(april)[4]) == approx((28 * issued_first, -28 * issued_first))
-    assert tonnes(march)[-1] + tonnes(april)[-1] == approx(7 * (744 + 720))
+    assert tonnes(march)[-1] + tonnes(april)[-1] == approx(7 * (168 + 720))
     assert kinds(march) + kinds(april) == []
     assert proves(works, "2025-03") and proves(works, "2025-04")
 
 
 def test_months_that_were_issued_by_method_1_keep_it(tmp_path, monkeypatch):
     works, read_month = across_the_end_of_march(tmp_path), drafting.read_month
-    enter_dials(works, 742)
+    enter_dials(works, 166)
     with monkeypatch.context() as patch:
         patch.setattr("daq.cli.statement.read_month", lambda *args: read_month(*args)._replace(method=1))
         march, april = works.issue(), works.issue("2025-04")
@@ -73,34 +87,48 @@ def test_months_that_were_issued_by_method_1_keep_it(tmp_path, monkeypatch):
 
 
 def test_the_dials_do_not_cover_a_second_change_of_wiring(tmp_path):
-    works = Works(tmp_path, TEXT).hours(100).hours(2, c=None).reload(REWIRED).hours(1)
-    works.reload(REWIRED.replace("5000", "90000")).hours(2, c=None).hours(640).book()
+    works = Works(tmp_path, TEXT, LAST_WEEK).hours(100).hours(2, c=None).reload(REWIRED).hours(1)
+    works.reload(REWIRED.replace("5000", "90000")).hours(2, c=None).hours(64).book()
     enter_dials(works, 102)
     assert kinds(works.statement()) == ["partly_made_up"]
 
 
 def test_dials_that_cover_estimated_maintenance_are_an_open_item(tmp_path):
-    works = Works(tmp_path, TEXT).hours(100).maintain("feed").hours(3, c=None).maintain().hours(3, c=None)
+    works = (
+        Works(tmp_path, TEXT, LAST_WEEK)
+        .hours(100)
+        .maintain("feed")
+        .hours(3, c=None)
+        .maintain()
+        .hours(3, c=None)
+    )
     works.offset += 5000
-    enter_dials(works.hours(640).book(), 103)
+    enter_dials(works.hours(64).book(), 103)
     march = works.statement()
     assert (tonnes(march)[2:4], kinds(march)) == (approx([21, 49]), ["estimated_and_adjusted"])
 
 
 def test_so_are_dials_of_the_next_month(tmp_path):
-    works = Works(tmp_path, TEXT).hours(738).maintain("feed").hours(3, c=None).maintain().hours(9, c=None)
+    works = (
+        Works(tmp_path, TEXT, LAST_WEEK)
+        .hours(162)
+        .maintain("feed")
+        .hours(3, c=None)
+        .maintain()
+        .hours(9, c=None)
+    )
     works.offset += 5000
-    enter_dials(works.hours(20).book(), 741)
+    enter_dials(works.hours(20).book(), 165)
     assert kinds(works.statement()) == ["estimated_and_adjusted"]
 
 
-@pytest.mark.parametrize("day", ["2025-03-05", "2025-03-09"], ids=["made up", "measured"])
+@pytest.mark.parametrize("day", ["2025-03-29", "2025-03-31"], ids=["made up", "measured"])
 def test_an_entry_for_time_that_is_not_lost_is_an_open_item_until_it_is_taken_back(tmp_path, day):
-    works = Works(tmp_path, TEXT).hours(100).hours(6, c=None).hours(640).book()
+    works = Works(tmp_path, TEXT, LAST_WEEK).hours(100).hours(6, c=None).hours(64).book()
     works.adjust("feed", day, "42 t", "--for-lost-time")
     assert kinds(works.statement()) == ["entered_but_not_lost"]
     works.adjust("feed", day, "-42 t")
-    assert (kinds(march := works.statement()), tonnes(march)[-1]) == ([], approx(744 * 7))
+    assert (kinds(march := works.statement()), tonnes(march)[-1]) == ([], approx(168 * 7))
 
 
 @pytest.mark.parametrize("account", ["feed", "counted"])

@@ -1,4 +1,4 @@
-"""March has 744 hours, and April 720."""
+"""March has 744 hours, its last week 168, and April 720."""
 
 import json
 
@@ -7,7 +7,7 @@ from pytest import approx
 
 from daq.errors import InputError
 from daq.ledger.folder import write_ledger
-from tests.billing.works import Works, kinds, plant_text, tonnes
+from tests.billing.works import LAST_WEEK, Works, kinds, plant_text, tonnes
 from tests.support.commands import run, run_json
 from tests.support.cycles import moment
 from tests.support.ledgers import ledger_rig, tamper
@@ -17,7 +17,7 @@ SCALE = 'm = { unit = "t/h"', 'm = { scale = 1.5, unit = "t/h"'
 PRICES = """currency = "EUR"
 prices = [
     { from = 2025-01-01, price = "10.005", per = "t" },
-    { from = 2025-03-21, price = 12, per = "t" },
+    { from = 2025-03-29, price = 12, per = "t" },
     { from = "2025-04-01", price = "20", per = "t" },
 ]"""
 
@@ -41,8 +41,8 @@ def test_a_whole_month_has_its_totals_readings_and_peak_and_no_open_item(tmp_pat
 
 
 def test_the_mean_is_of_the_last_72_measured_hours_even_from_the_month_before(tmp_path):
-    works = Works(tmp_path, plant_text(terms=MEAN))
-    works.hours(700, m=50).hours(36, m=10).hours(10, m=None).hours(36, m=20).stop(5).hours(700, m=99).book()
+    works = Works(tmp_path, plant_text(terms=MEAN), LAST_WEEK)
+    works.hours(124, m=50).hours(36, m=10).hours(10, m=None).hours(36, m=20).stop(5).hours(80, m=99).book()
     april = works.statement("2025-04")
     stretches = [
         (one["start"][5:16], one["end"][5:16], one["seconds"], one["rule"]) for one in april["estimates"]
@@ -61,9 +61,9 @@ def test_the_mean_is_of_the_last_72_measured_hours_even_from_the_month_before(tm
 
 @pytest.mark.parametrize(("rule", "estimated"), [('"2 t/h"', 16), ('{ steam = "0 t/h" }', 0), ('"mean"', 80)])
 def test_time_in_maintenance_is_lost_and_an_agreed_rate_stands_for_it(tmp_path, rule, estimated):
-    works = Works(tmp_path, plant_text(terms=f"estimate = {rule}"))
-    march = works.hours(100).maintain("steam").hours(8, m=40).maintain().hours(640).book().statement()
-    assert tonnes(march) == approx([7360, 0, estimated, 0, 0, 7360 + estimated])
+    works = Works(tmp_path, plant_text(terms=f"estimate = {rule}"), LAST_WEEK)
+    march = works.hours(100).maintain("steam").hours(8, m=40).maintain().hours(64).book().statement()
+    assert tonnes(march) == approx([1600, 0, estimated, 0, 0, 1600 + estimated])
     assert (march["lines"][0]["maintenance_mass_kg"], kinds(march)) == (approx(320e3), [])
 
 
@@ -78,13 +78,13 @@ OUTAGES = {
 
 
 @pytest.mark.parametrize("outage", OUTAGES)
-@pytest.mark.parametrize("begins", [100, 741])
+@pytest.mark.parametrize("begins", [100, 165])
 def test_time_that_a_counter_made_up_for_is_never_estimated_as_well(tmp_path, outage, begins):
     rates = {"steam": 10, "feed": 7, "net": 6, "mixed": 17, "counted": 9}
-    works = Works(tmp_path, plant_text(json.dumps(list(rates)), MEAN))
-    OUTAGES[outage](works.hours(begins)).hours(1464 - begins).book()
+    works = Works(tmp_path, plant_text(json.dumps(list(rates)), MEAN), LAST_WEEK)
+    OUTAGES[outage](works.hours(begins)).hours(186 - begins).book()
     months = [works.statement(month) for month in ("2025-03", "2025-04")]
-    assert {name: sum(tonnes(one, name)[-1] for one in months) / 1464 for name in rates} == approx(rates)
+    assert {name: sum(tonnes(one, name)[-1] for one in months) / 192 for name in rates} == approx(rates)
     assert [kinds(one) for one in months] == [[], []]
 
 
@@ -119,39 +119,39 @@ def test_hours_in_which_a_counter_was_held_do_not_lower_a_later_mean(tmp_path, w
 
 
 def test_a_counter_that_stood_still_while_unread_is_not_estimated(tmp_path):
-    works = Works(tmp_path, plant_text('["feed"]', MEAN))
-    march = works.hours(100).hours(6, c=None).hours(640, c=1700).book().statement()
+    works = Works(tmp_path, plant_text('["feed"]', MEAN), LAST_WEEK)
+    march = works.hours(100).hours(6, c=None).hours(64, c=1700).book().statement()
     assert tonnes(march) == approx([700, 0, 0, 0, 0, 700])
 
 
 def test_the_time_before_a_counter_is_counted_afresh_is_lost_and_so_is_estimated(tmp_path):
     text = plant_text('["feed", "counted"]', MEAN)
-    works = Works(tmp_path, text).hours(100).hours(3, c=None)
+    works = Works(tmp_path, text, LAST_WEEK).hours(100).hours(3, c=None)
     works.reload(text.replace('c = { unit = "t",', 'c = { offset = 5000, unit = "t",')).hours(
         3, c=None
-    ).hours(640)
+    ).hours(64)
     march = works.book().statement()
     assert tonnes(march, "feed")[2] == approx(6 * 7)
-    assert tonnes(march, "counted")[-1] == approx(744 * 9)
+    assert tonnes(march, "counted")[-1] == approx(168 * 9)
 
 
 def test_a_counter_that_is_still_unread_is_an_open_item_and_is_billed_when_it_is_back(tmp_path):
-    works = Works(tmp_path, plant_text('["feed"]', MEAN))
-    march = works.hours(734).hours(20, c=None).book().issue()
-    assert (kinds(march), tonnes(march)[-1]) == (["counter_unread"], approx(734 * 7))
+    works = Works(tmp_path, plant_text('["feed"]', MEAN), LAST_WEEK)
+    march = works.hours(158).hours(20, c=None).book().issue()
+    assert (kinds(march), tonnes(march)[-1]) == (["counter_unread"], approx(158 * 7))
     april = works.hours(5, c=None).hours(720).book().issue("2025-04")
     assert tonnes(april)[2:] == approx([0, 0, 0, 730 * 7])
 
 
 def test_what_cannot_be_told_apart_goes_to_a_person(tmp_path):
     works = Works(tmp_path, plant_text('["mixed"]', MEAN))
-    with ledger_rig(tmp_path / "data", works.text, "2025-03-01T00:00Z", m=10, c=0) as rig:
+    with ledger_rig(tmp_path / "data", works.text, LAST_WEEK, m=10, c=0) as rig:
         rig.run(every=3600, m=10, c=[7 * hour for hour in range(1, 101)])
         rig.run(every=900, m=[10, 10, None, 10], c=[None, 703.5, 705.25, 707])
-        rig.run(every=3600, m=10, c=[7 * hour for hour in range(102, 750)])
+        rig.run(every=3600, m=10, c=[7 * hour for hour in range(102, 174)])
     march = works.statement()
-    assert (kinds(march), march["open_items"][0]["seconds"]) == (["partly_made_up"], 900)
-    assert (tonnes(march)[2], tonnes(march)[-1]) == approx((17 / 4, 744 * 17))
+    assert (kinds(march), march["open_items"][-1]["seconds"]) == (["partly_made_up"], 900)
+    assert (tonnes(march)[2], tonnes(march)[-1]) == approx((17 / 4, 168 * 17))
 
 
 def test_issuing_is_refused_until_each_open_item_is_settled_or_accepted(tmp_path):
@@ -184,7 +184,8 @@ def test_issuing_is_refused_until_each_open_item_is_settled_or_accepted(tmp_path
 
 @pytest.mark.parametrize("issued_first", [False, True])
 def test_an_adjustment_of_estimated_hours_is_not_billed_twice_unnoticed(tmp_path, issued_first):
-    works = Works(tmp_path, plant_text(terms=MEAN)).hours(100).hours(4, m=None).hours(1400).book()
+    works = Works(tmp_path, plant_text(terms=MEAN)).hours(100).hours(4, m=None)
+    works.hours(1400 if issued_first else 650).book()
     billed, month = (tonnes(works.issue())[-1] - 7200, "2025-04") if issued_first else (0, "2025-03")
     works.adjust("steam", "2025-03-05", "45 t")
     assert kinds(works.statement(month)) == ["estimated_and_adjusted"]
@@ -194,23 +195,23 @@ def test_an_adjustment_of_estimated_hours_is_not_billed_twice_unnoticed(tmp_path
 
 
 def test_an_adjustment_of_a_member_is_pointed_out_to_its_balance(tmp_path):
-    works = Works(tmp_path, plant_text('["net"]')).hours(750).book()
-    works.adjust("back", "2025-03-05", "5 t")
+    works = Works(tmp_path, plant_text('["net"]'), LAST_WEEK).hours(174).book()
+    works.adjust("back", "2025-03-29", "5 t")
     assert kinds(works.statement()) == ["member_adjusted"]
-    works.adjust("net", "2025-03-05", "-5 t")
+    works.adjust("net", "2025-03-29", "-5 t")
     assert kinds(works.statement()) == []
 
 
 def test_an_issued_statement_never_changes_and_what_comes_later_is_carried_once_at_its_own_prices(tmp_path):
     text = plant_text(terms=PRICES)
-    works = Works(tmp_path, text).hours(744 + 720 + 744 + 720).book()
+    works = Works(tmp_path, text, LAST_WEEK).hours(168).hours(720 + 744 + 720).book()
     march = works.issue()
     assert [(one["quantity"], one["amount"]) for one in march["charges"]] == [
-        ("4800.000", "48024.00"),
-        ("2640.000", "31680.00"),
+        ("960.000", "9604.80"),
+        ("720.000", "8640.00"),
     ]
-    assert "carried to the next one" in works.correct(*SCALE, "2025-03-10", "2025-03-10")
-    works.adjust("steam", "2025-03-02", "-1 t")
+    assert "carried to the next one" in works.correct(*SCALE, "2025-03-27", "2025-03-27")
+    works.adjust("steam", "2025-03-26", "-1 t")
     works.path.write_text(text.replace("10.005", "77").replace("Bakery,", "Pies,"))
     assert works.statement() == march
     with pytest.raises(InputError, match="issued already"):
@@ -219,7 +220,7 @@ def test_an_issued_statement_never_changes_and_what_comes_later_is_carried_once_
     assert (tonnes(april), tonnes(may)[4]) == (approx([7200, 0, 0, 0, 119, 7319]), 0)
     assert (april["charges"][1]["amount"], april["amount"]) == ("1190.60", "145190.60")  # 1190.595, half up
     assert [len(one[key]) for one in (april, may) for key in ("adjustments", "corrections")] == [1, 1, 0, 0]
-    works.adjust("steam", "2025-03-25", "3 t")
+    works.adjust("steam", "2025-03-30", "3 t")
     june = works.issue("2025-06")
     assert (tonnes(june)[4], june["charges"][1]["amount"]) == (approx(3), "36.00")
     assert [one["number"] for one in run_json("statement", works.path)] == [1, 2, 3, 4]
@@ -227,17 +228,17 @@ def test_an_issued_statement_never_changes_and_what_comes_later_is_carried_once_
 
 
 def test_a_correction_before_the_issue_is_in_the_figures_and_replaces_the_estimate(tmp_path):
-    works = Works(tmp_path, plant_text(terms=MEAN)).hours(100).hours(4, m=None).hours(650).book()
+    works = Works(tmp_path, plant_text(terms=MEAN), LAST_WEEK).hours(100).hours(4, m=None).hours(74).book()
     works.correct(
-        'm = { unit = "t/h"', 'm = { fallback = "3 t/h", scale = 2, unit = "t/h"', "2025-03-05", "2025-03-05"
+        'm = { unit = "t/h"', 'm = { fallback = "3 t/h", scale = 2, unit = "t/h"', "2025-03-29", "2025-03-29"
     )
     march = works.statement()
-    assert tonnes(march) == approx([7600, 12, 0, 0, 0, 7612])
+    assert tonnes(march) == approx([1840, 12, 0, 0, 0, 1852])
     assert march["lines"][0]["correction_mass_kg"] == approx(200e3)
 
 
 def test_a_skipped_month_and_an_account_that_another_customer_was_billed_for_are_open_items(tmp_path):
-    works = Works(tmp_path, plant_text()).hours(744 + 720 + 744).book()
+    works = Works(tmp_path, plant_text(), LAST_WEEK).hours(168 + 720 + 744).book()
     works.issue()
     run("statement", works.path, "laundry", "--month", "2025-05", "--issue")
     works.path.write_text(plant_text('["steam", "wash"]'))
@@ -279,12 +280,12 @@ def test_an_open_month_is_shown_as_far_as_it_has_got(open_april):
     "edit",
     [
         "DELETE FROM events WHERE kind = 'statement'",
-        "UPDATE events SET details = replace(details, '7440', '1440') WHERE kind = 'statement'",
+        "UPDATE events SET details = replace(details, '1680', '1440') WHERE kind = 'statement'",
         "DELETE FROM periods WHERE length = 'hour' AND start_time = 1743552000000000",
     ],
 )
 def test_no_statement_is_made_from_a_ledger_that_was_edited(tmp_path, edit):
-    works = Works(tmp_path, plant_text()).hours(800).book()
+    works = Works(tmp_path, plant_text(), LAST_WEEK).hours(168 + 56).book()
     works.issue()
     tamper(tmp_path / "data", edit)
     with pytest.raises(InputError, match="damaged"):
@@ -299,8 +300,8 @@ def test_a_month_that_only_a_wrong_clock_has_ended_is_not_issued(tmp_path):
 
 @pytest.mark.parametrize("issued_first", [False, True])
 def test_hours_that_a_salvage_lost_are_stated_and_are_not_carried_back(tmp_path, issued_first):
-    works = Works(tmp_path / "broken", plant_text())
-    for _ in range(63):
+    works = Works(tmp_path / "broken", plant_text(), LAST_WEEK)
+    for _ in range(39):
         works.hours(24)
     works.book()
     if issued_first:
@@ -313,7 +314,7 @@ def test_hours_that_a_salvage_lost_are_stated_and_are_not_carried_back(tmp_path,
     tamper(
         broken,
         "UPDATE periods SET data = x'00' WHERE length = 'hour' AND start_time = ?",
-        moment("2025-03-09T05:00Z"),
+        moment("2025-03-27T05:00Z"),
     )
     run("salvage", works.path, tmp_path / "sound" / "data")
     hours = run_json(
@@ -324,17 +325,17 @@ def test_hours_that_a_salvage_lost_are_stated_and_are_not_carried_back(tmp_path,
         "--name",
         "steam",
         "--from",
-        "2025-03-09",
+        "2025-03-27",
         "--to",
-        "2025-03-09",
+        "2025-03-27",
     )
     assert sum(one["uncovered_before_s"] for one in hours) == 3600
     assert sum(len(one["losses"]) for one in hours) == 1
-    assert "lost to damage" in run("report", moved.path, "--from", "2025-03-09", "--to", "2025-03-09")
+    assert "lost to damage" in run("report", moved.path, "--from", "2025-03-27", "--to", "2025-03-27")
     assert "lost to damage" not in run("report", moved.path, "--from", "2025-04", "--to", "2025-04")
     statement = moved.issue(month := "2025-04" if issued_first else "2025-03")
     expected = (
-        ({"not_carried", "loss"}, 7200) if issued_first else ({"uncovered", "hours_differ", "loss"}, 7430)
+        ({"not_carried", "loss"}, 7200) if issued_first else ({"uncovered", "hours_differ", "loss"}, 1670)
     )
     assert (set(kinds(statement)), tonnes(statement)[-1]) == (expected[0], approx(expected[1]))
     run("statement", moved.path, "bakery", "--month", month, "--proof", tmp_path / "p.zip")

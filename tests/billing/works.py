@@ -5,6 +5,10 @@ from tests.support.cycles import water
 from tests.support.daemons import write_plant
 from tests.support.ledgers import ledger_rig
 
+LAST_WEEK = "2025-03-25T00:00Z"
+"""A start that leaves 168 hours of March. A test's cost goes with its hours, and few need a whole month."""
+_BEFORE_THE_LAST_WEEK = "uncovered", "2025-03-01T00:00:00+00:00", 24 * 86400
+
 
 def plant_text(accounts='["steam"]', terms="", more=""):
     """`steam` and `back` are flow meters, and `feed` and `spare` counters. The laundry has `wash`."""
@@ -110,4 +114,6 @@ def tonnes(statement, name=None):
 
 
 def kinds(statement):
-    return [one["kind"] for one in statement["open_items"]]
+    """Return those of the open items, but for the one that says no more than that the books begin at LAST_WEEK."""
+    found = ((one["kind"], one.get("time"), one.get("seconds")) for one in statement["open_items"])
+    return [one[0] for one in found if one != _BEFORE_THE_LAST_WEEK]

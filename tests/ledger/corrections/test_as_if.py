@@ -48,19 +48,19 @@ def tonnes(rig, name, length="month"):
     return approx([(one["mass_kg"] + one["substituted_mass_kg"]) / 1000 for one in standing])
 
 
-@pytest.mark.parametrize("corrected_after", [145, 150, 168, 169, 192])
+@pytest.mark.parametrize("corrected_after", [37, 42, 60, 61, 66])
 def test_what_a_correction_books_is_not_caught_up_again(tmp_path, corrected_after):
-    """10 t/h for eight days from 26 March, and no thermometer from the 29th to 2 April."""
-    with ledger_rig(tmp_path, counted(), "2025-03-26T00:00Z", n=0, t=80) as rig:
-        for hour in range(1, 193):
-            rig.run(every=3600, n=10 * hour, t=None if 72 < hour <= 168 else 80)
+    """10 t/h from noon on 30 March, and no thermometer from that evening to 2 April. March ends after 36 hours."""
+    with ledger_rig(tmp_path, counted(), "2025-03-30T12:00Z", n=0, t=80) as rig:
+        for hour in range(1, 67):
+            rig.run(every=3600, n=10 * hour, t=None if 6 < hour <= 60 else 80)
             if hour == corrected_after:
                 found = correct(
                     rig, counted(thermometer='fallback = "80 degC"'), "2025-03", "2025-03", ["line"]
                 )
-                assert len(found.outside) == (2 if hour > 168 else 0)
-        assert tonnes(rig, "line") == [1440, 480]
-        assert tonnes(rig, "site") == [1440, 480]
+                assert len(found.outside) == (2 if hour > 60 else 0)
+        assert tonnes(rig, "line") == [360, 300]
+        assert tonnes(rig, "site") == [360, 300]
         assert FOLLOWING not in rig.writer.seal.parts
     assert verify(tmp_path).problem is None
 

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from daq.reports.customers import FORMATS, render_statement
-from tests.billing.works import Works, plant_text
+from tests.billing.works import LAST_WEEK, Works, plant_text
 from tests.reports.statements import Page, number
 from tests.support.commands import run
 from tests.support.cycles import water
@@ -22,10 +22,10 @@ LINES = [f"Корпус {place}, ввод теплосети" for place in range
 def aprils_statement(folder, accounts):
     """It has an estimate, an accepted item, a calibration, and a correction and an adjustment that are carried."""
     meters = "".join(water(f'"{name}"', "m") for name in accounts if name in LINES)
-    works = Works(folder, plant_text(json.dumps(accounts, ensure_ascii=False), TERMS, meters))
-    works.hours(800).hours(3, m=None).hours(10).hours(4, c=None).hours(650).book().issue()
-    works.correct('m = { unit = "t/h"', 'm = { scale = 1.1, unit = "t/h"', "2025-03-20", "2025-03-21")
-    works.adjust("steam", "2025-03-09", "2 t")
+    works = Works(folder, plant_text(json.dumps(accounts, ensure_ascii=False), TERMS, meters), LAST_WEEK)
+    works.hours(168).hours(56).hours(3, m=None).hours(10).hours(4, c=None).hours(650).book().issue()
+    works.correct('m = { unit = "t/h"', 'm = { scale = 1.1, unit = "t/h"', "2025-03-27", "2025-03-28")
+    works.adjust("steam", "2025-03-26", "2 t")
     found = "--as-found", "0.4 %", "--as-left", "0.1 %", "--reason", "certificate 7"
     run("calibration", works.path, "m", "--at", "2025-04-02", "--due", "2025-04-20", *found)
     return works.issue("2025-04")

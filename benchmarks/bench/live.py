@@ -15,7 +15,7 @@ from daq.ledger.reader import read_ledger
 from tests.support.daemons import daemon, write_plant
 from tests.support.processes import free_port, wait_for
 from tests.support.servers.influxd import Influxd
-from tests.support.servers.libmodbus import tcp_servers, write_floats
+from tests.support.servers.libmodbus import connected, tcp_servers, write_floats_of_each
 from tests.support.servers.mosquitto import Mosquitto
 
 Status = dict[str, Any]
@@ -35,14 +35,13 @@ def devices(plant: BenchPlant, noise: Noise | None = None) -> Iterator[list[int]
 
     def renew() -> None:
         (values,) = noise.rows(1).tolist()
-        for number, port in enumerate(ports):
-            write_floats(port, 0, values[number * width : (number + 1) * width])
+        write_floats_of_each(clients, 0, [values[at : at + width] for at in range(0, len(values), width)])
 
     def keep_renewing() -> None:
         while not stop.wait(1 - (time.time() - 0.25) % 1):  # well away from the daemon's polls
             renew()
 
-    with tcp_servers(plant.devices) as ports, ThreadPoolExecutor(1) as thread:
+    with tcp_servers(plant.devices) as ports, connected(ports) as clients, ThreadPoolExecutor(1) as thread:
         renew()
         renewing = thread.submit(keep_renewing)
         try:

@@ -48,6 +48,10 @@ class Latest:
         """The last entry of the book at that cycle."""
         return int(self.head.partition("-")[0])
 
+    def each_earlier(self) -> list[Results]:
+        """Return the cycles of `earlier` one by one."""
+        return [block.rows(slice(row, row + 1)) for block in self.earlier for row in range(len(block.cycles))]
+
     def status(self, names: Collection[str] | None = None) -> dict[str, Any]:
         """Return the status as plain JSON values, of all channels and accounts or only of those named.
 

@@ -55,9 +55,8 @@ class Feed:
 
     def publish(self, latest: Latest) -> None:
         self.latest, self.committed_at = latest, time.monotonic()
-        for block in latest.earlier[-_RECENT_CYCLES:]:
-            for row in range(len(block.cycles))[-_RECENT_CYCLES:]:
-                self._recent.append(replace(latest, results=block.rows(slice(row, row + 1)), earlier=()))
+        for results in latest.each_earlier()[-_RECENT_CYCLES:]:
+            self._recent.append(replace(latest, results=results, earlier=()))
         self._recent.append(latest)
         self._published.set()
         self._published = asyncio.Event()

@@ -36,9 +36,8 @@ class Unsent:
         """Take the cycles of a commit, unless they are here already."""
         if self._held and latest.cycle <= self._held[-1].cycle:
             return
-        for block in latest.earlier:
-            for row in range(len(block.cycles)):
-                self._add(block.rows(slice(row, row + 1)), None, every)
+        for earlier in latest.each_earlier():
+            self._add(earlier, None, every)
         self._add(results := latest.results, latest.health.get("reasons"), every)
         size = results.values.nbytes + results.totals.nbytes + results.channel_values.nbytes
         while len(self._held) > max(1, min(_MOST_CYCLES, _MOST_BYTES // (size + 1))):

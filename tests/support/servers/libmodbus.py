@@ -7,7 +7,7 @@ import socket
 import struct
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tests.support.peers import missing, program
@@ -63,18 +63,37 @@ def rtu_server(folder, unit_id=1):
 
 def write_registers(port, address, words):
     """Set registers of a TCP device. Up to 122 of them change at one instant."""
-    with socket.create_connection(("127.0.0.1", port), timeout=30) as client:
-        for start in range(0, len(words), MAX_WRITE):
-            part = words[start : start + MAX_WRITE]
-            request = struct.pack(f">BHHB{len(part)}H", 16, address + start, len(part), 2 * len(part), *part)
-            client.sendall(struct.pack(">HHHB", 1, 0, len(request) + 1, 1) + request)
-            assert client.recv(256)[7:] == request[:5]
+    with connected([port]) as clients:
+        _write(clients, address, [struct.pack(f">{len(words)}H", *words)])
 
 
 def write_floats(port, address, values):
     """Set float32s, in the order ABCD, from `address` on."""
-    packed = struct.pack(f">{len(values)}f", *values)
-    write_registers(port, address, struct.unpack(f">{2 * len(values)}H", packed))
+    with connected([port]) as clients:
+        write_floats_of_each(clients, address, [values])
+
+
+@contextmanager
+def connected(ports):
+    with ExitStack() as stack:
+        yield [stack.enter_context(socket.create_connection(("127.0.0.1", port), 30)) for port in ports]
+
+
+def write_floats_of_each(clients, address, rows):
+    """The same for many devices, each with its row of values."""
+    _write(clients, address, [struct.pack(f">{len(row)}f", *row) for row in rows])
+
+
+def _write(clients, address, contents):
+    """Ask every device before hearing any, since each turn of the server's loop looks at all its sockets."""
+    for start in range(0, max(map(len, contents)) // 2, MAX_WRITE):
+        asked = {}
+        for client, content in zip(clients, contents, strict=True):
+            if part := content[2 * start : 2 * (start + MAX_WRITE)]:
+                asked[client] = request = struct.pack(">BHHB", 16, address + start, len(part) // 2, len(part))
+                client.sendall(struct.pack(">HHHB", 1, 0, len(request + part) + 1, 1) + request + part)
+        for client, request in asked.items():
+            assert client.recv(256)[7:] == request[:5]
 
 
 def write_rtu_registers(device, address, words, unit_id=1):

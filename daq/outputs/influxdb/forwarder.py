@@ -24,16 +24,13 @@ from daq.outputs.influxdb.delivery import Delivery
 from daq.outputs.influxdb.health import health_lines
 from daq.outputs.influxdb.places import Places
 from daq.outputs.influxdb.records import Points
+from daq.outputs.influxdb.rounds import ROUND_SECONDS, Timer, open_pause
 from daq.outputs.influxdb.unsent import Unsent
 from daq.plant.model import Plant
 from daq.plant.outputs.influxdb import InfluxDB
 
 log = logging.getLogger(__name__)
 FIRST_PAUSE, LONGEST_PAUSE = 0.5, 10.0
-ROUND_SECONDS = 10.0
-"""How often the daemon's health, the alarm list and the open periods are sent."""
-_ACCOUNTS_PER_ROUND, _MOST_ROUNDS = 40, 12
-"""A plant with more accounts sends its open periods less often, in proportion, but within so many rounds."""
 _DAY = 86400.0
 _FLUSH_SECONDS = 3.5
 
@@ -57,20 +54,6 @@ async def run(feed: Feed) -> None:
         watcher.cancel()
 
 
-class _Timer:
-    """Due at first, and again some time after each `restart`."""
-
-    def __init__(self) -> None:
-        self._at = 0.0
-
-    @property
-    def due(self) -> bool:
-        return time.monotonic() >= self._at
-
-    def restart(self, seconds: float) -> None:
-        self._at = time.monotonic() + seconds
-
-
 class _Forwarder:
     def __init__(
         self, feed: Feed, settings: InfluxDB, backlog: Backlog, cursor: Cursor, places: Places
@@ -84,8 +67,10 @@ class _Forwarder:
         """One that is read and not delivered. It is kept through an outage, since its cycles were costly to compute."""
         self._open_from: int | None = None
         """While the open periods are being sent, the place of the next account."""
-        self._left_alone = _Timer()
-        self._round, self._open_periods, self._definitions = _Timer(), _Timer(), _Timer()
+        self._open_seconds = 0.0
+        """What those before it took."""
+        self._left_alone = Timer()
+        self._round, self._open_periods, self._definitions = Timer(), Timer(), Timer()
         self._defined: Plant | None = None
         self._alarms = Summary()
         self._book_due = True
@@ -201,20 +186,20 @@ class _Forwarder:
         listed = list_lines(latest.results.layout.plant, alarms, latest.time)
         await self._delivery.send(connection, listed + health_lines(latest))
         if self._open_periods.due and self._open_from is None:
-            self._open_from = 0
+            self._open_from, self._open_seconds = 0, 0.0
         if latest.cycle > 1:  # the first only sets the clock, and has no period to show
             self._round.restart(ROUND_SECONDS)
 
     async def _send_open_periods(self, connection: Connection, latest: Latest, first: int) -> None:
+        began = time.monotonic()
         points, following = await asyncio.to_thread(self._backlog.periods, self._doubtful_rounds > 0, first)
         await self._send(connection, points)
         self._open_from = following
+        self._open_seconds += time.monotonic() - began
         if following is None:
             self._doubtful_rounds = max(0, self._doubtful_rounds - 1)
-            rounds = min(len(latest.results.layout.accounts) // _ACCOUNTS_PER_ROUND, _MOST_ROUNDS)
-            self._open_periods.restart(
-                max(rounds * ROUND_SECONDS, self._every or 0) if latest.cycle > 1 else 0
-            )
+            pause = open_pause(len(latest.results.layout.accounts), self._open_seconds, self._every)
+            self._open_periods.restart(pause if latest.cycle > 1 else 0)
 
     def _advance(self, progress: Progress) -> None:
         self._sent = progress

@@ -33,7 +33,8 @@ _HEALTH_SECONDS = 10.0
 _MOST_EVENTS = 2000
 _SEARCH_SECONDS = 60.0
 """A running plant writes its definition daily. Those that have stopped are looked for only this often."""
-_OPEN_ROUND = 300 * SECOND
+_OPEN_ROUND = 1800 * SECOND
+"""Longer than a round of the open periods and the rest before it, even in a large plant on a slow server."""
 _LONGEST = {"hour": 2 * HOUR, "day": 50 * HOUR, "month": 33 * 24 * HOUR}
 
 

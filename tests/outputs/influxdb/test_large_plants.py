@@ -1,14 +1,16 @@
 """What keeps a large plant's copy current: each cycle is computed once, and no work is done in one piece."""
 
 import asyncio
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 from daq.ledger import recompute
 from daq.metering.cycle import Cycle
 from daq.outputs import entries
-from daq.outputs.influxdb import backlog, records, unsent
+from daq.outputs.influxdb import backlog, forwarder, records, rounds, unsent
 from daq.outputs.influxdb.connection import Connection, InfluxError
 from daq.outputs.influxdb.delivery import Delivery
 from tests.outputs.influxdb.test_schema import START, assert_periods_equal
@@ -97,3 +99,32 @@ async def test_periods_that_go_in_parts_arrive_whole(server, tmp_path, monkeypat
         path = replayed(tmp_path, plant_text() + server.table(), rows, START)
         await forward_all(path)
         assert len({point["name"] for point in assert_periods_equal(server, path)}) == 5
+
+
+async def test_open_periods_rest_while_a_slow_server_takes_the_cycles(server, tmp_path, monkeypatch):
+    """On the forwarder's clock a cycle is 10 s, and the server takes 20 s over the open periods."""
+    clock, write = SimpleNamespace(now=0.0, time=time.time, time_ns=time.time_ns), Connection.write
+    clock.monotonic = lambda: clock.now
+
+    async def slow(connection, body):
+        await write(connection, body)
+        clock.now += 20 * (b"open_period," in body)
+
+    monkeypatch.setattr(Connection, "write", slow)
+    for module in (forwarder, rounds):
+        monkeypatch.setattr(module, "time", clock)
+    text = line('data_dir = "books"') + server.table()
+    path = write_plant(tmp_path, text)
+    with ledger_rig(tmp_path / "books", text, m=1) as rig:
+        rig.run(1, m=1)
+        async with forwarding(feed := feed_of(path)):
+            for cycles in range(25):
+                await caught_up(feed)
+                await eventually(lambda due=20 * (1 + cycles // 10) + 10 * cycles: clock.now >= due)
+                clock.now += 10
+                rig.run(1, m=1)
+                feed.publish(feed_of(path).latest)
+            await caught_up(feed)
+            hours = server.query("SELECT mass_kg FROM open_period WHERE period = 'hour'")
+    assert [point["mass_kg"] for point in hours] == [1, 11, 21]
+    assert masses(server) == list(range(27))

@@ -26,6 +26,7 @@ dir = "{folder}/meta"
 dir = "{folder}/data"
 wal-dir = "{folder}/wal"
 query-log-enabled = false
+{data}
 [monitor]
 store-enabled = false
 [http]
@@ -93,11 +94,11 @@ class _Server:
 
 
 class Influxd(_Server):
-    """`http` is more lines for the [http] table of the server's configuration."""
+    """`http` and `data` are more lines for those tables of the server's configuration."""
 
-    def __init__(self, folder, http="", database="plant"):
+    def __init__(self, folder, http="", database="plant", data=""):
         super().__init__(folder)
-        self.http, self.database = http, database
+        self.http, self.database, self.data = http, database, data
 
     def table(self):
         """Return the table for a plant file."""
@@ -126,9 +127,7 @@ class Influxd(_Server):
 
     def _command(self):
         config = self.folder / "influxdb.conf"
-        config.write_text(
-            _CONFIG.format(folder=self.folder, port=self.port, rpc_port=free_port(), http=self.http)
-        )
+        config.write_text(_CONFIG.format(rpc_port=free_port(), **vars(self)))
         return [program("influxd", "influxdb"), "run", "-config", config]
 
 

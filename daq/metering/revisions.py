@@ -89,6 +89,9 @@ REVISIONS = {
         "a counter that is replaced or comes back, and the state of a balance that waits for it",
         counter_meters,
     ),
+    5: Revision(
+        "what a counter had gained, unbooked, when its unit became one of another kind", counter_meters
+    ),
 }
 RULES = max(REVISIONS)
 """Today's revision. The first release was 1."""

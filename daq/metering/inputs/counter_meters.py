@@ -221,39 +221,55 @@ def _remembered(
 ) -> CounterMemory:
     """Return the counter's memory. If its wiring has changed, its level is dropped, unless a person gave it."""
     old = memory.get(source.meter) or memory.setdefault(source.meter, CounterMemory(wiring=source.wiring))
-    if old.wiring != source.wiring:
-        alike = bool(old.unit[0]) and find_unit(old.unit[0]).dimension == find_unit(source.unit).dimension
-        if alike and old.from_dial:
-            old.wiring = source.wiring
-        else:
-            new = memory[source.meter] = replace(
-                give_up(source.meter, old, time, throttle), wiring=source.wiring
-            )
-            if alike and not old.held:
-                new.former = old.former if old.level is None else old.level + old.debt * (not old.disputed)
-                new.still, new.volume = old.still, old.volume
-            if new.former is None:  # otherwise its first reading tells of it
-                message = f"{_REWIRED} its next reading"
-                throttle.offer(f"counter/{source.meter}", Event(time, "counter_jump", source.meter, message))
+    if old.wiring != source.wiring or old.unit[0] != source.unit:
+        memory[source.meter] = _after_reload(source, old, throttle, time)
     memory[source.meter].unit = source.unit, source.factor
     return memory[source.meter]
+
+
+def _after_reload(source: Source, old: CounterMemory, throttle: Throttle, time: int) -> CounterMemory:
+    """The unit is not known of a counter that is new, or that an earlier release read last."""
+    known = bool(old.unit[0])
+    alike = known and find_unit(old.unit[0]).dimension == find_unit(source.unit).dimension
+    if (old.wiring == source.wiring and (alike or not known)) or (alike and old.from_dial):
+        return replace(old, wiring=source.wiring)
+    new = replace(give_up(source.meter, old, time, throttle), wiring=source.wiring)
+    if alike and not old.held:
+        new.former = old.former if old.level is None else old.level + old.debt * (not old.disputed)
+        new.still, new.volume = old.still, old.volume
+    if known and not alike and (owed := old.owed + old.owed_in_maintenance):
+        new.owed = new.owed_in_maintenance = 0.0
+        level = owed if old.level is None else old.level
+        doubt = Doubt(time, level - owed, level, owed)
+        _leave_open(source.meter, old, doubt, "was not booked before its unit changed", time, throttle)
+    if new.former is None:  # otherwise its first reading tells of it
+        message = f"{_REWIRED} its next reading"
+        throttle.offer(f"counter/{source.meter}", Event(time, "counter_jump", source.meter, message))
+    return new
 
 
 def give_up(name: str, counter: CounterMemory, time: int, throttle: Throttle) -> CounterMemory:
     """A counter is read no more as it was. Make an open item of a step that is held, and return what it owes."""
     if (held := counter.held) and counter.level is not None:
-        source = Source(name, "", "", Limits(None, None, 0, 0, 0, 0), *counter.unit, 1.0, 0.0)
         doubt = Doubt(
             held.since, counter.level, held.reading, abs(held.reading - counter.level), seconds=held.still
         )
-        message = (
-            f"its step from {source.shown(doubt.level)} to {source.shown(doubt.reading)} stays unexplained"
-        )
-        details = {"open_item": item_details(source, doubt, [np.nan], 0.0)}
-        throttle.let_through(Event(time, "counter_jump", name, message, details=details))
+        _leave_open(name, counter, doubt, "stays unexplained", time, throttle)
     return CounterMemory(
-        wiring=counter.wiring, owed=counter.owed, owed_in_maintenance=counter.owed_in_maintenance
+        wiring=counter.wiring,
+        unit=counter.unit,
+        owed=counter.owed,
+        owed_in_maintenance=counter.owed_in_maintenance,
     )
+
+
+def _leave_open(
+    name: str, counter: CounterMemory, doubt: Doubt, why: str, time: int, throttle: Throttle
+) -> None:
+    source = Source(name, "", "", Limits(None, None, 0, 0, 0, 0), *counter.unit, 1.0, 0.0)
+    message = f"its step from {source.shown(doubt.level)} to {source.shown(doubt.reading)} {why}"
+    details = {"open_item": item_details(source, doubt, [np.nan], 0.0)}
+    throttle.let_through(Event(time, "counter_jump", name, message, details=details))
 
 
 @dataclass

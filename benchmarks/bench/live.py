@@ -26,6 +26,8 @@ EVERY_OUTPUT = ("influxdb", "opcua", "web", "mqtt", "modbus_server")
 _MOST_BACKLOG = 5
 _SERVED_BY_MODBUS = 300
 """Accounts. Its addresses have room for 327."""
+_LARGE_CACHE = 'cache-snapshot-memory-size = "256m"'
+"""As docs/performance.md advises for a large plant."""
 
 
 @contextmanager
@@ -118,7 +120,7 @@ def live(folder: Path, plant: BenchPlant, outputs: tuple[str, ...], every: int =
         text, influxd = plant.text(stack.enter_context(devices(plant))), None
         thinned = f'every = "{every} s"\n' * (every > 1)
         if "influxdb" in outputs:
-            influxd = stack.enter_context(Influxd(folder / "influxd"))
+            influxd = stack.enter_context(Influxd(folder / "influxd", data=_LARGE_CACHE))
             text += influxd.table() + thinned
         if "mqtt" in outputs:
             text += stack.enter_context(Mosquitto(folder / "mosquitto")).table() + thinned

@@ -27,7 +27,7 @@ class State(IntEnum):
 
 
 class Flag(IntFlag):
-    """The details beside a state. Any number may be raised at once."""
+    """The details beside a state. Any number may be raised at once. They fill the 16 bits of `blocks.Flags`."""
 
     BAD_INPUT = 1
     SUBSTITUTED = 2

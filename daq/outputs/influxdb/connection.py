@@ -16,6 +16,7 @@ import aiohttp
 from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
 
 from daq.errors import InputError
+from daq.outputs.tls import tls_context
 from daq.plant.outputs.influxdb import InfluxDB
 from daq.plant.secrets import read_secret
 
@@ -216,13 +217,7 @@ class Connection:
     def _tls(self) -> ssl.SSLContext:
         if not self._settings.url.lower().startswith("https:"):
             return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused; spares loading the system's certificates
-        file = self._settings.ca_file
-        try:
-            return ssl.create_default_context(cafile=self._folder / file if file else None)
-        except OSError as error:
-            raise InputError(
-                f"influxdb.ca_file: this must name a file of PEM certificates: {error}"
-            ) from None
+        return tls_context("influxdb", self._settings.ca_file, self._folder)
 
 
 def _gzip(body: bytes) -> bytes:

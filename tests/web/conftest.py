@@ -30,9 +30,10 @@ async def client(source):
 @pytest.fixture
 async def page():
     """A page in a time zone far from the plant's. `complaints` are its errors, dialogs and foreign requests."""
+    chromium = program("chromium")
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(
-            executable_path=program("chromium"), args=["--disable-background-networking"]
+            executable_path=chromium, args=["--disable-background-networking"]
         )
         page = await browser.new_page(timezone_id="America/Denver", locale="en-US")
         page.set_default_timeout(60_000)

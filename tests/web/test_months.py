@@ -42,10 +42,10 @@ async def test_a_requests_days_are_those_of_the_records_of_that_time(fourteen_mo
 
 
 async def test_last_month_is_one_click_away_with_its_days_and_the_year_before(fourteen_months, tmp_path):
-    source = ledger_source(fourteen_months, fourteen_months.data_dir)
+    chromium, source = program("chromium"), ledger_source(fourteen_months, fourteen_months.data_dir)
     async with serving(source) as client, async_playwright() as playwright:
         browser = await playwright.chromium.launch(
-            executable_path=program("chromium"), args=["--no-sandbox", "--disable-background-networking"]
+            executable_path=chromium, args=["--no-sandbox", "--disable-background-networking"]
         )
         page, errors = await browser.new_page(locale="en-GB"), []
         page.on("pageerror", errors.append)

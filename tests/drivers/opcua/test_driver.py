@@ -64,6 +64,7 @@ class Server:
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
+    program("node", "nodejs")  # before the keys are made
     folder, port = tmp_path_factory.mktemp("opcua"), free_port()
     for name in ("server", "client", "stranger"):
         make_certificate(folder, name)

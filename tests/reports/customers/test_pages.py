@@ -59,6 +59,7 @@ def printed_by_a_browser(html, folder):
     [*(("pdf", count, language) for count in (1, 30) for language in ("en", "ru")), ("html", 30, "ru")],
 )
 def test_the_first_page_holds_the_figure_and_the_signatures(statements, tmp_path, form, accounts, language):
+    program("pdftotext", "poppler-utils")  # before the pages are made
     content = render_statement(statement := statements[accounts], form, {"language": language})
     first, *others = pages_of(content if form == "pdf" else printed_by_a_browser(content, tmp_path))
     figures = ["7250.000", statement["amount"]]

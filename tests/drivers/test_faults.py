@@ -1,9 +1,10 @@
 """A short form of the fault run that `make soak` makes."""
 
+from tests.seeded import cases
 from tests.support.wire.fault_run import FAULTS, RIVALS, fault_run
 
 IDLE_TIME = True
-POLLS = 25_000
+POLLS = cases(25_000)
 
 
 async def test_no_wrong_value_is_marked_good(tmp_path, monkeypatch):

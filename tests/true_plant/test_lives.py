@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from tests.seeded import some
 from tests.true_plant import search
 from tests.true_plant import steps as s
 from tests.true_plant.lives import life_of
 from tests.true_plant.product import Product
 
 
-@pytest.mark.parametrize("seed", [1, 21, 44, 64, 96, 109, 143, 302, 745, 2451, 4133])
+@pytest.mark.parametrize("seed", some([1, 21, 44, 64, 96, 109, 143, 302, 745, 2451, 4133]))
 def test_a_life_keeps_the_seven_promises(seed):
     assert (failure := search.report(seed)) is None, failure
 

@@ -1,9 +1,10 @@
 """HART and M-Bus devices on faulty lines. The soak scenario `fieldbus` is the same run, a million polls long."""
 
+from tests.seeded import cases
 from tests.support.servers.hart_mbus_faults import FAULTS, KINDS, fault_run
 
 IDLE_TIME = True
-POLLS = 12_000
+POLLS = cases(12_000)
 
 
 async def test_no_wrong_value_is_taken(tmp_path):

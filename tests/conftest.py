@@ -9,6 +9,8 @@ from tests.seeded import cases
 os.environ.setdefault(
     "OPENBLAS_NUM_THREADS", "1"
 )  # as `daq` does; idle threads would spin beside the workers
+# CoolProp's import would spend seconds on a shortcut to each saturation curve. Without it, it solves for the curve.
+os.environ["COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"] = "1"
 
 settings.register_profile(
     "seeded",

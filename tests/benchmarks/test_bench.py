@@ -16,6 +16,7 @@ def bench(folder, *names, **environment):
     only = [f"--only={name}" for name in names]
     command = [sys.executable, "-m", "benchmarks.bench", "--smallest", "--json", *only]
     environment = os.environ | {"TMPDIR": str(folder)} | environment
+    del environment["COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"]  # CoolProp would announce it amid the JSON
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stdout + done.stderr
     assert not list(folder.iterdir())

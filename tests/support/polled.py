@@ -33,12 +33,12 @@ class Watch:
     """Channels by name, as the cycle would take them."""
 
     def __init__(self, plant):
-        self.plant, self.polling = plant, Polling(plant)
+        self.plant, self._signals, self.polling = plant, Signals(plant), Polling(plant)
 
     def now(self, name):
         """Return the value, the code and the driver's reason."""
         raw, codes, reasons = self.polling.snapshot()
-        values, codes = Signals(self.plant).read(raw[None], codes[None])
+        values, codes = self._signals.read(raw[None], codes[None])
         index = list(self.plant.channels).index(name)
         return values[0, index], Code(codes[0, index]), reasons.get(index)
 
@@ -62,7 +62,7 @@ class Watch:
     async def reconfigure(self, path):
         plant = load_plant(path)
         await self.polling.reconfigure(plant)
-        self.plant = plant
+        self.plant, self._signals = plant, Signals(plant)
 
     def counters(self, link="bus"):
         return self.polling.links()[link]

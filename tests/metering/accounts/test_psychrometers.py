@@ -73,10 +73,12 @@ def test_the_uncertainty_of_humidity_agrees_with_monte_carlo_through_coolprop():
     random = np.random.default_rng(811)
     limits = (298.15, 0.2), (291.15, 0.15 + 0.002 * 18), (1e5, 2000), (653e-6, 0.04 * 653e-6)
     dry, wet, p, a = (random.normal(mean, limit / 2, 4000) for mean, limit in limits)
-    vapour = PropsSI("P", "T", wet, "Q", 1, "Water") - a * p * (dry - wet) * (1 + 0.00115 * (wet - 273.15))
+    vapour = PropsSI("P", "T", wet, "Q", 1, "IF97::Water") - a * p * (dry - wet) * (
+        1 + 0.00115 * (wet - 273.15)
+    )
     humidity, dew_point = (
-        100 * vapour / PropsSI("P", "T", dry, "Q", 1, "Water"),
-        PropsSI("T", "P", vapour, "Q", 1, "Water"),
+        100 * vapour / PropsSI("P", "T", dry, "Q", 1, "IF97::Water"),
+        PropsSI("T", "P", vapour, "Q", 1, "IF97::Water"),
     )
     rig = Rig(STATED).run(dry=25, wet=18)
     found = rig["air"]["humidity_uncertainty_pct"], rig["air"]["dew_point_uncertainty_k"]

@@ -28,6 +28,7 @@ from daq.metering.periods.clock import Timing, leaps_after, redate, timing_of
 from daq.metering.periods.totals import Period, Posting
 from daq.metering.state import CycleState
 from daq.metering.vocabulary import Layout
+from daq.plant.accounts.meters import Meter
 from daq.plant.model import Plant
 
 _CELLS_PER_BLOCK = 32_000
@@ -57,14 +58,14 @@ class _Part:
     """The accounts that one plant file defines. A plant has one part; a correction may give it more."""
 
     def __init__(
-        self, plant: Plant, layout: Layout, media: Mapping[str, str], columns: Sequence[int] | None
+        self, plant: Plant, layout: Layout, meters: Mapping[str, Meter], columns: Sequence[int] | None
     ) -> None:
         self.columns = columns
         self.max_gap = round(plant.settings.longest_interval * SECOND)
         self.signals = Signals(plant)
         self.meters = list(meter_groups(plant, layout, self.signals))
         self.psychrometers = list(psychrometer_groups(plant, layout, self.signals))
-        self.balances = Balances(plant, layout, self.signals, media) if plant.balances else None
+        self.balances = Balances(plant, layout, self.signals, meters) if plant.balances else None
 
 
 class Cycle:
@@ -85,8 +86,8 @@ class Cycle:
         if variants is not None:
             accounts = sorted(a for variant in variants for a in Layout.of(variant.plant.document).accounts)
             self.layout = replace(self.layout, accounts=tuple(accounts))
-        media = {name: meter.medium for source, _ in sources for name, meter in source.meters.items()}
-        self._parts = [_Part(source, self.layout, media, columns) for source, columns in sources]
+        meters = {name: meter for source, _ in sources for name, meter in source.meters.items()}
+        self._parts = [_Part(source, self.layout, meters, columns) for source, columns in sources]
         self.signals = self._parts[0].signals if variants is None else Signals(plant)
         self.meters = [meters for part in self._parts for meters in part.meters]
         self.psychrometers = [one for part in self._parts for one in part.psychrometers]
@@ -125,9 +126,7 @@ class Cycle:
 
         bad = self._watch_channels(readings, channels, state.logged.bad_channels, throttle)
         for name in sorted(memory.counters.keys() - self.counters.keys()):
-            rest = give_up(name, memory.counters.pop(name), int(times[0]), throttle)
-            if rest.owed or rest.owed_in_maintenance:  # it is booked if the meter comes back
-                memory.counters[name] = rest
+            give_up(name, memory.counters.pop(name), int(times[0]), throttle)
         events = timing.events + throttle.passed(last)
         memory.stretches = {name: one for name, one in memory.stretches.items() if name in self.layout.column}
         np.copyto(frame.values, np.nan, where=np.isinf(frame.values))

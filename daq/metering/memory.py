@@ -24,6 +24,8 @@ class Stretch(NamedTuple):
     """Every member's quantity is a measured one."""
     whole: bool = True
     """No member's quantity is missing for good."""
+    awaited: dict[str, str] | None = None
+    """The counters that are behind, each with its part in the balance. An earlier release did not keep them."""
 
 
 @dataclass

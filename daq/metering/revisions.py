@@ -90,7 +90,7 @@ REVISIONS = {
         counter_meters,
     ),
     5: Revision(
-        "what a counter had gained, unbooked, when its unit became one of another kind", counter_meters
+        "what waits for a counter or its density when its meter or balance is changed", counter_meters
     ),
 }
 RULES = max(REVISIONS)

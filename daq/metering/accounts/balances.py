@@ -16,13 +16,17 @@ from numpy.typing import NDArray
 
 from daq.metering.blocks import Bytes
 from daq.metering.frame import Frame, columns_of, is_measured, raised
+from daq.metering.inputs.counter_meters import worth_of
 from daq.metering.inputs.counter_rule import SETTLING
 from daq.metering.inputs.signals import Inputs, Signals
 from daq.metering.memory import Memory, Stretch
 from daq.metering.vocabulary import LEFT_OUT, QUANTITIES, SUMMATION, Flag, Layout, State
 from daq.physics.arrays import Bools, Floats
 from daq.physics.water.properties import cold_water_enthalpy
+from daq.plant.accounts.balances import Balance
+from daq.plant.accounts.inputs import counter_name
 from daq.plant.accounts.media import MEDIA
+from daq.plant.accounts.meters import Meter
 from daq.plant.model import Plant
 
 T = TypeVar("T", bound=np.generic)
@@ -32,8 +36,7 @@ _OF_ONE_METER = Flag.LOW_RANGE | Flag.UNCERTAINTY_HIGH
 class Balances:
     """All the balances of a plant. They are computed after the meters, from the same frame."""
 
-    def __init__(self, plant: Plant, layout: Layout, signals: Signals, media: Mapping[str, str]) -> None:
-        """`media` gives the medium of each meter."""
+    def __init__(self, plant: Plant, layout: Layout, signals: Signals, meters: Mapping[str, Meter]) -> None:
         balances = list(plant.balances.values())
         members = [(*balance.supply, *balance.returns) for balance in balances]
         self._columns = columns_of([layout.column[name] for name in plant.balances])
@@ -42,22 +45,29 @@ class Balances:
         self._starts = np.cumsum([0, *map(len, members[:-1])])
         self._beside_a_return = np.repeat([bool(one.returns) for one in balances], list(map(len, members)))
         self._names = list(plant.balances)
-        self._member_names = members
-        self._applies = np.array([MEDIA[media[n[0]]].quantities for n in members]).T[:, None]
+        self._parts = {name: _parts_of(balance, meters) for name, balance in plant.balances.items()}
+        self._applies = np.array([MEDIA[meters[n[0]].medium].quantities for n in members]).T[:, None]
         self._with_cold_water = [
             column for column, balance in enumerate(balances) if balance.cold_water is not None
         ]
         self._cold_slots = [signals.slot(b.cold_water) for b in balances if b.cold_water is not None]
 
     def join_in(self, memory: Memory) -> None:
-        """Before a block: a balance that was not there when a counter fell behind cannot take its catching up.
+        """Before a block: a counter's catching up is taken only in the part that it had when it fell behind.
 
-        That is a new one, or one from format 1. There a balance of counters alone had booked the others' part.
+        So a stretch is left out if such a counter has joined, left or changed sides, or is of another worth.
         """
-        behind = {name for name, one in memory.counters.items() if one.interrupted or one.owed}
-        for name, members in zip(self._names, self._member_names, strict=True) if behind else ():
-            if not behind.isdisjoint(members) and not memory.counters.keys() >= set(members):
-                memory.stretches.setdefault(name, Stretch({}, whole=False))
+        behind = {name for name, one in memory.counters.items() if one.is_behind}
+        for name, parts in self._parts.items() if behind or memory.stretches else ():
+            stretch = memory.stretches.get(name)
+            if stretch is None and (behind.isdisjoint(parts) or _is_of_format_1(parts, memory)):
+                continue
+            stretch = stretch or Stretch({}, awaited={})
+            if stretch.awaited is not None and any(
+                stretch.awaited.get(one) != parts.get(one)
+                for one in {*stretch.awaited, *behind & parts.keys()}
+            ):
+                memory.stretches[name] = stretch._replace(whole=False)
 
     @np.errstate(all="ignore")
     def run(self, frame: Frame, inputs: Inputs, memory: Memory) -> None:
@@ -108,6 +118,7 @@ class Balances:
         late = np.zeros((2, *passed.shape))
         if frame.counts.any() or memory.stretches:
             self._hold_back(frame, memory, states, members, np.isnan(cold), (passed, bounds, late))
+            self._note_awaited(memory)
         left_out = members - passed - late[0] - late[1]
         for quantities in (passed, late[0], late[1], left_out):
             quantities[1] -= quantities[0] * known_cold
@@ -169,6 +180,14 @@ class Balances:
                 share = stretch.in_maintenance / stretch.seconds if stretch.seconds else maintenance[column]
                 late[0][here], late[1][here] = net * (1 - share), net * share
 
+    def _note_awaited(self, memory: Memory) -> None:
+        for name in memory.stretches.keys() & self._parts.keys():
+            counters = ((one, memory.counters.get(one)) for one in self._parts[name])
+            awaited = {
+                one: self._parts[name][one] for one, counter in counters if counter and counter.is_behind
+            }
+            memory.stretches[name] = memory.stretches[name]._replace(awaited=awaited)
+
     def _net(self, quantities: Floats, cold: Floats | float) -> Floats:
         net: Floats = np.add.reduceat(quantities[..., self._members] * self._signs, self._starts, axis=-1)
         net[1] -= net[0] * cold
@@ -177,3 +196,19 @@ class Balances:
     def _across(self, operation: np.ufunc, array: NDArray[T]) -> NDArray[T]:
         """Reduce the last axis from meters to balances."""
         return operation.reduceat(array[..., self._members], self._starts, axis=-1)
+
+
+def _parts_of(balance: Balance, meters: Mapping[str, Meter]) -> dict[str, str]:
+    """Return the sign and worth of each counter, and "" for a member whose flow input is none."""
+    parts = dict.fromkeys(balance.members, "")
+    for name in balance.members:
+        for key in meters[name].counters:
+            parts[counter_name(name, key)] = ("-" if name in balance.returns else "+") + worth_of(
+                meters[name]
+            )
+    return parts
+
+
+def _is_of_format_1(parts: Mapping[str, str], memory: Memory) -> bool:
+    """That kept no unit and no stretch. There a balance of counters alone had booked the others' part."""
+    return all(name in memory.counters and not memory.counters[name].unit[0] for name in parts)

@@ -13,6 +13,9 @@ from daq.metering.events import Event, Throttle
 from daq.metering.frame import Columns, Frame
 from daq.metering.inputs.counter_rule import SETTLING, Counter, Doubt, Limits, Outcome
 from daq.physics.arrays import Bools, Floats
+from daq.plant.accounts.inputs import meter_of
+from daq.plant.accounts.media import MEDIA
+from daq.plant.accounts.meters import Meter
 from daq.plant.inputs.channels import Channel
 from daq.plant.inputs.wiring import Wiring
 from daq.plant.model import Plant
@@ -46,6 +49,8 @@ class CounterMemory(Counter):
 
     wiring: str = ""
     """A hash of the channel's settings. When they change, the old level means nothing."""
+    worth: str = ""
+    """The `worth_of` its meter, if that is known. When it changes, what is owed cannot be converted."""
     unit: tuple[str, float] = ("", 1.0)
     """The channel's, and its size in SI."""
     in_maintenance: float = 0.0
@@ -85,6 +90,11 @@ class CounterMemory(Counter):
     def rate(self) -> float:
         """The last gain over the time that it took. It is 0 once as much time has passed without another."""
         return self.last_rate if self.still < self.last_interval else 0.0
+
+    @property
+    def is_behind(self) -> bool:
+        """It may yet book something for time that has passed."""
+        return bool(self.interrupted or self.held or self.owed or self.owed_in_maintenance)
 
     def forget_time(self, seconds: float) -> None:
         super().forget_time(seconds)
@@ -136,6 +146,7 @@ class Source(NamedTuple):
     factor: float
     slope: float
     zero: float
+    worth: str = ""
 
     def shown(self, value: float) -> str:
         return f"{value / self.factor:.10g} {self.unit}"
@@ -158,8 +169,18 @@ def source_of(plant: Plant, meter: str, name: str) -> Source:
         plant.max_age(name),
         *_WITHOUT_MAX_RATE[channel.si.dimension],
     )
-    wiring = hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()[:16]
-    return Source(meter, name, wiring, limits, channel.unit, channel.si.factor, *_scaling(channel))
+    unit, worth = (channel.unit, channel.si.factor), worth_of(plant.meters[meter_of(meter)])
+    return Source(meter, name, _digest(settings), limits, *unit, *_scaling(channel), worth)
+
+
+def worth_of(meter: Meter) -> str:
+    """Return a hash of what decides the quantities that one unit of a counter books, but for the line's conditions."""
+    k_factor = meter.k_factor and (meter.k_factor.points, meter.by_volume)
+    return _digest([MEDIA[meter.medium].family, sorted(meter.counters), k_factor, meter.meter_factor])
+
+
+def _digest(settings: object) -> str:
+    return hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()[:16]
 
 
 def _scaling(channel: Channel) -> tuple[float, float]:
@@ -219,48 +240,55 @@ class Counters:
 def _remembered(
     source: Source, memory: dict[str, CounterMemory], throttle: Throttle, time: int
 ) -> CounterMemory:
-    """Return the counter's memory. If its wiring has changed, its level is dropped, unless a person gave it."""
-    old = memory.get(source.meter) or memory.setdefault(source.meter, CounterMemory(wiring=source.wiring))
-    if old.wiring != source.wiring or old.unit[0] != source.unit:
-        memory[source.meter] = _after_reload(source, old, throttle, time)
-    memory[source.meter].unit = source.unit, source.factor
+    """Return the counter's memory, as it stands under the plant file in force."""
+    old = memory.get(source.meter) or CounterMemory(wiring=source.wiring)
+    if (old.wiring, old.worth, old.unit[0]) != (source.wiring, source.worth, source.unit):
+        new = _after_reload(source, old, throttle, time)
+        memory[source.meter] = replace(
+            new, wiring=source.wiring, worth=source.worth, unit=(source.unit, source.factor)
+        )
     return memory[source.meter]
 
 
 def _after_reload(source: Source, old: CounterMemory, throttle: Throttle, time: int) -> CounterMemory:
-    """The unit is not known of a counter that is new, or that an earlier release read last."""
+    """If its wiring has changed, a counter's level is dropped, unless a person gave it.
+
+    Unit and worth are not known of a counter that is new, or that an earlier release read last.
+    """
     known = bool(old.unit[0])
     alike = known and find_unit(old.unit[0]).dimension == find_unit(source.unit).dimension
     if (old.wiring == source.wiring and (alike or not known)) or (alike and old.from_dial):
-        return replace(old, wiring=source.wiring)
-    new = replace(give_up(source.meter, old, time, throttle), wiring=source.wiring)
+        if old.worth in ("", source.worth):
+            return old
+        _give_up_owed(source.meter, old, time, throttle)
+        return replace(old, owed=0.0, owed_in_maintenance=0.0)
+    give_up(source.meter, old, time, throttle)
+    new = CounterMemory()
     if alike and not old.held:
         new.former = old.former if old.level is None else old.level + old.debt * (not old.disputed)
         new.still, new.volume = old.still, old.volume
-    if known and not alike and (owed := old.owed + old.owed_in_maintenance):
-        new.owed = new.owed_in_maintenance = 0.0
-        level = owed if old.level is None else old.level
-        doubt = Doubt(time, level - owed, level, owed)
-        _leave_open(source.meter, old, doubt, "was not booked before its unit changed", time, throttle)
     if new.former is None:  # otherwise its first reading tells of it
         message = f"{_REWIRED} its next reading"
         throttle.offer(f"counter/{source.meter}", Event(time, "counter_jump", source.meter, message))
     return new
 
 
-def give_up(name: str, counter: CounterMemory, time: int, throttle: Throttle) -> CounterMemory:
-    """A counter is read no more as it was. Make an open item of a step that is held, and return what it owes."""
+def give_up(name: str, counter: CounterMemory, time: int, throttle: Throttle) -> None:
+    """A counter is read no more as it was. Make open items of a step that is held, and of what it owes."""
     if (held := counter.held) and counter.level is not None:
         doubt = Doubt(
             held.since, counter.level, held.reading, abs(held.reading - counter.level), seconds=held.still
         )
         _leave_open(name, counter, doubt, "stays unexplained", time, throttle)
-    return CounterMemory(
-        wiring=counter.wiring,
-        unit=counter.unit,
-        owed=counter.owed,
-        owed_in_maintenance=counter.owed_in_maintenance,
-    )
+    _give_up_owed(name, counter, time, throttle)
+
+
+def _give_up_owed(name: str, counter: CounterMemory, time: int, throttle: Throttle) -> None:
+    """What was gained in maintenance would not have been billed, and needs nobody."""
+    if counter.owed:
+        level = counter.owed if counter.level is None else counter.level
+        doubt = Doubt(time, level - counter.owed, level, counter.owed)
+        _leave_open(name, counter, doubt, "was not booked before the meter was changed", time, throttle)
 
 
 def _leave_open(

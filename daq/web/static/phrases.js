@@ -119,7 +119,7 @@ const PHRASES = [
     "адрес или масштаб счётчика изменён. Счёт начнётся заново со следующего показания",
   ],
   ["its step from {#} to {#} stays unexplained", "скачок с {0} до {1} остался необъяснённым"],
-  ["its step from {#} to {#} was not booked before its unit changed", "прирост с {0} до {1} не был учтён до смены единицы"],
+  ["its step from {#} to {#} was not booked before the meter was changed", "прирост с {0} до {1} не был учтён до изменения узла"],
   [
     "the counter was replaced at {#} by one at {#}. {#} passed unseen: {*} entered",
     "счётчик с показанием {0} заменён счётчиком с показанием {1}. Без опроса прошло {2}; внесено: {3}",

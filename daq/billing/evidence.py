@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from daq.billing.adjustments import Adjustment
 from daq.metering.blocks import HOUR, SECOND
-from daq.metering.inputs.counter_meters import source_of
+from daq.metering.inputs.counter_source import source_of
 from daq.metering.vocabulary import MEASURED_STATES, SECONDS, SUM, SUMS, TOTALS
 from daq.physics.arrays import Floats
 from daq.plant.accounts.inputs import ENERGY_COUNTERS

@@ -8,8 +8,8 @@ from daq.ledger.corrections.items import ITEM_KINDS, items_of
 from daq.ledger.reader import EARLIEST, LATEST, Reader
 from daq.ledger.recompute import plant_of
 from daq.metering.accounts.registers import MJ_PER_JOULE
-from daq.metering.inputs.counter_meters import Source, item_details, source_of
 from daq.metering.inputs.counter_rule import Doubt
+from daq.metering.inputs.counter_source import Source, item_details, source_of
 from daq.metering.periods.calendar import iso
 from daq.metering.vocabulary import QUANTITIES
 from daq.plant.accounts.inputs import ENERGY_COUNTERS, counter_name, meter_of

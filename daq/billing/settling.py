@@ -15,8 +15,8 @@ from daq.ledger.history import RecordedCalendar
 from daq.ledger.reader import Reader
 from daq.metering.blocks import SECOND, Order
 from daq.metering.events import Event
-from daq.metering.inputs.counter_meters import Source
 from daq.metering.inputs.counter_rule import STEPS
+from daq.metering.inputs.counter_source import Source
 from daq.metering.periods.calendar import iso
 from daq.metering.vocabulary import QUANTITIES
 from daq.plant.accounts.inputs import meter_of

@@ -20,7 +20,7 @@ from daq.metering.blocks import SECOND, Readings, Results
 from daq.metering.events import Event, EventMemory, Throttle
 from daq.metering.frame import Frame
 from daq.metering.inputs.codes import Code, reason_for
-from daq.metering.inputs.counter_meters import give_up
+from daq.metering.inputs.counter_memory import give_up
 from daq.metering.inputs.signals import Signals, Values
 from daq.metering.memory import Memory
 from daq.metering.periods.calendar import Calendar

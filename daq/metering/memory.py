@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metering.inputs.counter_meters import CounterMemory
+from daq.metering.inputs.counter_memory import CounterMemory
 from daq.metering.vocabulary import QUANTITIES
 from daq.physics.arrays import Bools, Floats
 from daq.plant.accounts.inputs import meter_of

@@ -9,7 +9,7 @@ from daq.ledger.codec import format1
 from daq.ledger.codec.blobs import Arrays, compress, decompress, pack, rows_by_name, unpack
 from daq.metering.alarms.alarm import Alarm, AlarmState, Numbers
 from daq.metering.events import EventMemory, Tally
-from daq.metering.inputs.counter_meters import CounterMemory
+from daq.metering.inputs.counter_memory import CounterMemory
 from daq.metering.inputs.counter_rule import Held, Left, Pace
 from daq.metering.memory import Memory, Stretch
 from daq.metering.periods.clock import Leap

@@ -21,7 +21,7 @@ from daq.ledger.series import Series
 from daq.metering.blocks import Readings
 from daq.metering.cycle import Step
 from daq.metering.events import Event
-from daq.metering.inputs.counter_meters import Source
+from daq.metering.inputs.counter_source import Source
 from daq.metering.periods.calendar import iso
 from daq.metering.periods.totals import Period
 from daq.metering.revisions import lacks_meter_totals, sums_since

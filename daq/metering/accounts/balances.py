@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from daq.metering.blocks import Bytes
 from daq.metering.frame import Frame, columns_of, is_measured, raised
-from daq.metering.inputs.counter_meters import worth_of
 from daq.metering.inputs.counter_rule import SETTLING
+from daq.metering.inputs.counter_source import worth_of
 from daq.metering.inputs.signals import Inputs, Signals
 from daq.metering.memory import Memory, Stretch
 from daq.metering.vocabulary import LEFT_OUT, QUANTITIES, SUMMATION, Flag, Layout, State

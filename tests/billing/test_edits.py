@@ -119,3 +119,11 @@ def test_a_balance_leaves_out_the_stretch_if_the_unread_counter_is_edited(tmp_pa
 def test_and_books_it_if_another_member_joins(tmp_path):
     march = edited(tmp_path, LESS_SPARE, net('"feed", "steady"', '"spare"'), s=None).statement()
     assert (tonnes(march)[2], tonnes(march)[-1]) == approx((0, 104 * 5 + 64 * 9))
+
+
+def test_a_correction_from_mass_to_volume_loses_no_gain_at_its_edges(tmp_path):
+    """Water at 1 MPa and 10 degC has 1000.13 kg/m3."""
+    works = Works(tmp_path, plant({}), LAST_WEEK).hours(170).book()
+    (corrected := tmp_path / "corrected.toml").write_text(plant(VOLUME))
+    run("recalc", works.path, corrected, "--from", "2025-03-26", "--to", "2025-03-26", "--reason", "it is m3")
+    assert tonnes(works.statement())[:3] == approx([144 * 7 + 24 * 7 * 1.00013, 0, 0], rel=1e-6)

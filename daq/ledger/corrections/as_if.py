@@ -231,7 +231,9 @@ def rescaled(state: CycleState, earlier: Sequence[Defined], now: Defined) -> Cyc
             meter
         ].wiring:
             counter.rescale(*conversion)
-            counter.wiring = now.cycle.counters[meter].wiring
+            counter.wiring = (source := now.cycle.counters[meter]).wiring
+            if not counter.owed:  # what is owed stays in the unit that it was gained in
+                counter.unit = source.unit, source.factor
     return replace(state, memory=memory)
 
 

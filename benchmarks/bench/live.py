@@ -69,6 +69,10 @@ class Live:
             assert latest
             return latest.status() | {"time_ns": latest.time * 1000}
 
+    def cycle(self) -> int:
+        with read_ledger(self.path.parent / "data") as reader:
+            return reader.seal.cycle
+
     def outputs(self) -> Status:
         with read_ledger(self.path.parent / "data") as reader:
             return dict(reader.health()["outputs"])

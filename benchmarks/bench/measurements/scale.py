@@ -23,8 +23,6 @@ class _Figures(NamedTuple):
     cpu_percent: float
     peak_rss_mb: float
     pss_mb: float
-    missed: int
-    """Since the daemon's start."""
     written_per_cycle: float
 
 
@@ -41,9 +39,11 @@ def measure(run: Run) -> Iterator[Row]:
     logging.getLogger("asyncua").setLevel(logging.ERROR)  # it warns of every timeout that a server revises
     plant, seconds = BenchPlant(run.sizes.most_meters, per_device=40, mixed=True), run.sizes.large_seconds
     with live(run.folder / "scale", plant, EVERY_OUTPUT, every=10) as daemon:
+        first = daemon.status()  # this can take many seconds, in which a subscriber here would hear nothing
         figures = asyncio.run(_watch(run, daemon, seconds))
+        daemon.check_work(run, first, last := daemon.status())
     work = f"{plant}, {plant.devices} links, {seconds} s"
-    yield Row(f"{work}: missed cycles", figures.missed, "", Target("=", 0))
+    yield Row(f"{work}: missed cycles since the start", last["missed_cycles"], "", Target("=", 0))
     yield Row(f"{work}: CPU, of one core", figures.cpu_percent, "%", Target("<", 100))
     yield Row(f"{work}: sum of peak RSS", figures.peak_rss_mb, "MB", Target("<", 1200))
     yield Row(f"{work}: PSS at the end", figures.pss_mb, "MB")
@@ -61,13 +61,10 @@ async def _watch(run: Run, daemon: Live, seconds: int) -> _Figures:
         await asyncio.sleep(SETTLING_SECONDS)
 
         subscriber.changes.clear()
-        first, family, written = daemon.status(), Family(daemon.pid), bytes_written(daemon.pid)
+        first, family, written = daemon.cycle(), Family(daemon.pid), bytes_written(daemon.pid)
         await asyncio.sleep(seconds)
-        load, written, last = family.load(), bytes_written(daemon.pid) - written, daemon.status()
-        cycles, usual = last["cycle"] - first["cycle"], median(subscriber.changes[one] for one in ids)
-        figures = _Figures(
-            100 * load, family.peak_rss_mb(), family.pss_mb(), last["missed_cycles"], written / cycles
-        )
+        load, written, cycles = family.load(), bytes_written(daemon.pid) - written, daemon.cycle() - first
+        usual = median(subscriber.changes[one] for one in ids)
+        figures = _Figures(100 * load, family.peak_rss_mb(), family.pss_mb(), written / cycles)
     run.check(usual >= cycles - EDGE_CYCLES, f"the subscriber got {usual} of a total's {cycles} changes")
-    daemon.check_work(run, first, last)
     return figures

@@ -202,10 +202,9 @@ def _parts_of(balance: Balance, meters: Mapping[str, Meter]) -> dict[str, str]:
     """Return the sign and worth of each counter, and "" for a member whose flow input is none."""
     parts = dict.fromkeys(balance.members, "")
     for name in balance.members:
-        for key in meters[name].counters:
-            parts[counter_name(name, key)] = ("-" if name in balance.returns else "+") + worth_of(
-                meters[name]
-            )
+        if keys := meters[name].counters:
+            part = ("-" if name in balance.returns else "+") + worth_of(meters[name])
+            parts |= {counter_name(name, key): part for key in keys}
     return parts
 
 

@@ -9,10 +9,10 @@ from daq.cli.ranges import given_moment
 from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
-from daq.ledger.reader import read_ledger
 from daq.metering.blocks import SECOND
 from daq.plant.customers import BILLED_TOTALS
 from daq.plant.fields import given_value
+from daq.service.hand_over import read_books
 
 
 def command(
@@ -51,7 +51,7 @@ def command(
             'Give --mass, --energy, --std-volume or the like. To settle an item with nothing, give --mass "0 t".'
         )
     folder = folder_of(path, data_dir)
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         calendar = RecordedCalendar(reader)
         start, end = (
             given_moment(calendar, "--at", at, closing, "2025-03-20 or 2025-03-20T10:15")

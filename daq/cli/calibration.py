@@ -10,11 +10,12 @@ from daq.cli.ranges import given_moment
 from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
-from daq.ledger.reader import Reader, read_ledger
+from daq.ledger.reader import Reader
 from daq.plant.fields import did_you_mean, given_value
 from daq.plant.units import find_unit
 from daq.reports.terminal import table
 from daq.service.clock import now
+from daq.service.hand_over import read_books
 
 
 def command(
@@ -35,7 +36,7 @@ def command(
 ) -> None:
     """Record that a transmitter was checked. Without the findings, list those that were recorded."""
     folder = folder_of(path, data_dir)
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         if not any((as_found, as_left, due, reference, at, reason)):
             _show(_listed(reader, channel), as_json)
             return

@@ -8,9 +8,9 @@ from daq.billing.open_items import counter_of
 from daq.cli.common import DataDir, PlantFile, Reason, User, folder_of
 from daq.cli.requests import enter
 from daq.errors import InputError
-from daq.ledger.reader import read_ledger
 from daq.plant.fields import did_you_mean, given_value
 from daq.plant.units import find_unit
+from daq.service.hand_over import read_books
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Record that a counter was replaced. What the two gained unseen is entered, and the open item is settled."""
     folder = folder_of(path, data_dir)
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         known = list(reader.state.memory.counters)
         source = counter_of(reader, name) if name in known else None
     if source is None:

@@ -9,11 +9,11 @@ import typer
 from daq.cli.common import DataDir, End, PlantFile, Start, folder_of
 from daq.cli.ranges import time_range
 from daq.errors import InputError
-from daq.ledger.reader import read_ledger
 from daq.metering.periods.calendar import Calendar
 from daq.plant.document import read_document
 from daq.replay.export import Export, write_csv, write_parquet
 from daq.reports.csv_text import csv_cell
+from daq.service.hand_over import read_books
 
 
 def command(
@@ -32,7 +32,7 @@ def command(
     if output and output.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--output: end the name in .csv or .parquet, not {output.name}.")
     folder = folder_of(path, data_dir)
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         export = Export(reader, *time_range(Calendar.of(reader.plant()[0]), start, end))
         if export.is_empty:
             raise InputError(

@@ -9,11 +9,11 @@ from daq.cli.common import AsJson, DataDir, PlantFile, Reason, User, folder_of, 
 from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
-from daq.ledger.reader import read_ledger
 from daq.plant.fields import given_value
 from daq.reports.terminal import table
 from daq.service.clock import now
 from daq.service.forcing import forces
+from daq.service.hand_over import read_books
 
 
 def command(
@@ -46,7 +46,7 @@ def command(
 
 
 def _forced(folder: Path) -> list[dict[str, Any]]:
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         calendar = RecordedCalendar(reader)
         return [
             {

@@ -6,13 +6,13 @@ from daq.billing.accounts import balances_at
 from daq.billing.open_items import open_items
 from daq.cli.common import AsJson, DataDir, PlantFile, folder_of, print_json
 from daq.ledger.history import RecordedCalendar
-from daq.ledger.reader import read_ledger
 from daq.reports.terminal import table
+from daq.service.hand_over import read_books
 
 
 def command(path: PlantFile, data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """List the open items: the steps of counters that are not booked until a person settles them."""
-    with read_ledger(folder_of(path, data_dir)) as reader:
+    with read_books(folder_of(path, data_dir)) as reader:
         calendar = RecordedCalendar(reader)
         items: list[dict[str, Any]] = [
             item.plain(calendar.at(item.since).timezone)

@@ -15,7 +15,7 @@ from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.corrections.compare import Comparison, Sums, compare
 from daq.ledger.history import RecordedCalendar
-from daq.ledger.reader import Reader, read_ledger
+from daq.ledger.reader import Reader
 from daq.ledger.recompute import plant_of
 from daq.metering.periods.calendar import iso
 from daq.metering.vocabulary import SECONDS, Account
@@ -23,6 +23,7 @@ from daq.plant.display import printable
 from daq.plant.fields import did_you_mean
 from daq.plant.load import load_plant
 from daq.reports.terminal import figure, table
+from daq.service.hand_over import read_books
 
 
 def command(
@@ -50,7 +51,7 @@ def command(
     if as_recorded and corrected:
         raise InputError("--as-recorded takes no corrected plant file. Leave one of them out.")
     folder = folder_of(path, data_dir)
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         plant = plant_of(reader, reader.seal.plant) if as_recorded else load_plant(corrected or path)
         known = [*plant.meters, *plant.balances, *plant.psychrometers]
         if unknown := [one for one in name or () if one not in known]:

@@ -21,11 +21,11 @@ from daq.cli.documents import display_of, format_of, given_units, write_out
 from daq.cli.ranges import time_range
 from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
-from daq.ledger.reader import read_ledger
 from daq.metering.periods.calendar import Length
 from daq.physics.constants import ZERO_CELSIUS
 from daq.plant.fields import given_value
 from daq.reports import MEDIA_TYPES, render, report_from_ledger
+from daq.service.hand_over import read_books
 
 Format = Literal["table", "json", "csv", "xlsx", "html"]
 
@@ -57,7 +57,7 @@ def command(
     units = given_units(mass_unit, energy_unit)
     display = display_of(path, language, mass_unit, energy_unit)
     real = None if cold_water is None else _temperature(cold_water)
-    with read_ledger(folder_of(path, data_dir)) as reader:
+    with read_books(folder_of(path, data_dir)) as reader:
         first, last = time_range(RecordedCalendar(reader), start, end)
         report = report_from_ledger(reader, period, first, last, name, display, real)
     write_out(render(replace(report, csv_units=units), chosen), output, f"{len(report.records)} records")

@@ -38,12 +38,13 @@ from daq.cli.requests import enter
 from daq.errors import InputError
 from daq.ledger.history import RecordedCalendar
 from daq.ledger.keys import PRIVATE_FILE, SigningKey
-from daq.ledger.reader import EARLIEST, LATEST, Reader, read_ledger
+from daq.ledger.reader import EARLIEST, LATEST, Reader
 from daq.plant.display import printable
 from daq.plant.fields import did_you_mean
 from daq.plant.load import load_plant
 from daq.reports.customers import FORMATS, render_statement
 from daq.reports.terminal import table
+from daq.service.hand_over import read_books
 
 Tables = Mapping[str, Mapping[str, Any]]
 
@@ -100,7 +101,7 @@ def command(
     for file in filter(None, (output, proof)):
         if not file.parent.is_dir() or file.is_dir():
             raise InputError(f"{file}: this cannot be written. Name a file in a folder that exists.")
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         display = {**reader.plant()[0].get("display", {}), **display}
         tables = _customer_tables(reader, path)
         others = _other_customers(tables, customer)
@@ -109,7 +110,7 @@ def command(
         request = _issue_request(reader, statement, number, accepted, others) if issue else None
     if request:
         print(enter(folder, request, reason.strip() or "month end", user), file=sys.stderr)
-        with read_ledger(folder) as reader:
+        with read_books(folder) as reader:
             statement = issued(reader, customer)[-1]
     if proof and not statement["number"]:
         raise InputError("--proof: only an issued statement has one. Add --issue.")
@@ -209,7 +210,7 @@ def _last_month(reader: Reader) -> str:
 
 
 def _write_proof(folder: Path, statement: Statement, path: Path, others: Collection[str]) -> None:
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         key = SigningKey.load(folder)
         if key is None or key.public not in reader.public_keys():
             raise InputError(
@@ -224,7 +225,7 @@ def _write_proof(folder: Path, statement: Statement, path: Path, others: Collect
 
 def _list(folder: Path, path: Path, as_json: bool) -> None:
     keys = ("number", "customer", "month", "amount", "currency", "issued", "issued_by")
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         check_rows(reader, "month", EARLIEST, LATEST, KINDS_USED)
         listed = [{key: one[key] for key in keys} for one in issued(reader)]
         _warn_of_former_customers(reader, _customer_tables(reader, path) if listed else ())

@@ -6,8 +6,8 @@ from daq.billing.open_items import open_items
 from daq.cli.common import AsJson, DataDir, PlantFile, folder_of, print_json
 from daq.errors import CheckError
 from daq.ledger.lock import is_locked
-from daq.ledger.reader import read_ledger
 from daq.reports.terminal import status_text
+from daq.service.hand_over import read_books
 
 
 def command(path: PlantFile, data_dir: DataDir = None, as_json: AsJson = False) -> None:
@@ -16,7 +16,7 @@ def command(path: PlantFile, data_dir: DataDir = None, as_json: AsJson = False) 
 
 
 def print_status(folder: Path, as_json: bool) -> None:
-    with read_ledger(folder) as reader:
+    with read_books(folder) as reader:
         latest = reader.latest()
         if latest is None:
             raise CheckError(f"{folder}: the ledger has no cycle yet.")

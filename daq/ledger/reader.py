@@ -71,10 +71,11 @@ class Stored:
 
 
 @contextmanager
-def read_ledger(folder: Path) -> Iterator["Reader"]:
+def read_ledger(folder: Path, from_writer: recompute.FromWriter | None = None) -> Iterator["Reader"]:
     """Open the ledger as it stands now. Keep it open briefly: until it is closed, the daemon's log file grows."""
     path = folder / FILE_NAME
     with database.explained(path), snapshot(path) as reader:
+        reader.from_writer = from_writer
         yield reader
 
 
@@ -94,6 +95,7 @@ class Reader:
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self.db = db
+        self.from_writer: recompute.FromWriter | None = None
 
     @cached_property
     def seal(self) -> Seal:

@@ -13,7 +13,7 @@ from daq.ledger.series import Entry, Series
 from daq.metering.blocks import Readings, Results, join
 from daq.metering.cycle import Cycle, Step
 from daq.metering.state import CycleState
-from daq.metering.vocabulary import TIMES
+from daq.metering.vocabulary import TIMES, Layout
 from daq.physics.arrays import Bools, Floats
 from daq.plant.excerpt import only, with_members
 from daq.plant.load import plant_from_document
@@ -30,6 +30,10 @@ TOLERANCE = 1e-9
 class Computed(NamedTuple):
     results: Results
     state: CycleState
+
+
+FromWriter = Callable[[bytes, Layout], Computed | None]
+"""Fetches what the writer's process has in COMMITTED under a key, if it can."""
 
 
 class _Kept(Generic[T]):
@@ -180,6 +184,10 @@ def last_computed(reader: "Reader") -> Computed | None:
     checked = list(Series(reader.db, "journal").checked(reader.seal.series["journal"], reader.saved_cycle))
     hashes = {seq: reader.plant_row_hash(seq) for seq in {entry.plant for entry, _ in checked}}
     known = [entry.first_cycle - 1 for entry, digest in checked if _known(hashes[entry.plant] + digest)]
+    if checked and reader.from_writer:
+        entry, digest = checked[-1]
+        if last := reader.from_writer(hashes[entry.plant] + digest, reader.layout(entry.plant)):
+            return last
     last = None
     for last in computed_after(reader, max([reader.saved_cycle, *known])):  # noqa: B007 (the last is wanted)
         pass

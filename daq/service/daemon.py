@@ -29,6 +29,8 @@ from daq.plant.load import load_plant
 from daq.plant.model import Plant
 from daq.service import control, operations
 from daq.service.clock import Clock, now
+from daq.service.control_server import serve
+from daq.service.hand_over import handed_over
 from daq.service.keeper import Keeper, keep_ledger
 from daq.service.polling import Polling
 from daq.service.recorder import Recorder, Sample
@@ -104,7 +106,7 @@ class Daemon:
         log.info("stopped")
 
     async def _meter(self, stop: asyncio.Event, hangup: asyncio.Event) -> None:
-        async with asyncio.TaskGroup() as group, control.serve(self._feed.folder, self._handle):
+        async with asyncio.TaskGroup() as group, serve(self._feed.folder, self._answer):
             group.create_task(self._recorder.run())
             jobs = self._polling.run(), self._keep_time(), self._follow_hangups(hangup), self._feed_watchdog()
             tasks = [group.create_task(job) for job in (*jobs, self._watch_file(), self._check_ledger())]
@@ -210,6 +212,12 @@ class Daemon:
                 )
             except Exception as error:
                 log.error("%s", error)
+
+    async def _answer(self, request: dict[str, Any], user: str) -> str:
+        """A request on the control socket that only reads waits for no other."""
+        if request.get("command") == "computed":
+            return await asyncio.to_thread(handed_over, request["key"])
+        return await self._handle(request, user)
 
     async def _handle(self, request: dict[str, Any], user: str) -> str:
         author = Author(user, str(request.get("reason") or ""))

@@ -1,10 +1,10 @@
 """The points of every cycle, which are nearly all of the traffic.
 
-From one cycle to the next, little changes but the numbers. So the lines are kept as one template, in which a line is
+From one cycle to the next, little changes but the numbers. So the lines are kept as templates, in which a line is
 rebuilt only when its words change or a number comes or goes, and all numbers are formatted in one native call.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ from daq.physics.arrays import Floats
 
 _KEYS = (*VALUES, *TOTALS)
 _APPLIES = {kind: [key in VALUE_KEYS[kind] + TOTAL_KEYS[kind] for key in _KEYS] for kind in KINDS}
+_CHANNELS_AT_ONCE, _ACCOUNTS_AT_ONCE = 4000, 500
+"""In one template. Filling it holds up the event loop, even from a thread."""
 
 
 def thinned(results: Results, before: Results | None, every: float | None) -> tuple[Results | None, Results]:
@@ -43,16 +45,24 @@ class CycleLines:
 
     def of(self, results: Results, reasons: Mapping[str, str] | None = None) -> Iterator[bytes]:
         """Yield the lines of each cycle. `reasons` are the drivers' words on channels, by name."""
-        if results.layout is not self._layout:
-            self._layout = results.layout
-            self._channels, self._accounts = _Channels(results.layout), _Accounts(results.layout)
-        for row, (cycle, time) in enumerate(
-            zip(results.cycles.tolist(), results.times.tolist(), strict=True)
-        ):
-            channels = self._channels.lines(results, row, reasons or {})
-            accounts = self._accounts.lines(results, row)
-            end = b" %d\n" % (time * 1000)
-            yield channels.replace(b"\n", end) + accounts.replace(b"\n", b",cycle=%di" % cycle + end)
+        for row in range(len(results.cycles)):
+            yield b"".join(self.in_parts(results, reasons, row))
+
+    def in_parts(self, results: Results, reasons: Mapping[str, str] | None, row: int = 0) -> Iterator[bytes]:
+        """Yield the lines of one cycle, a bounded number at a time."""
+        if (layout := results.layout) is not self._layout:
+            self._layout = layout
+            self._channels = [_Channels(layout, part) for part in _parts(layout.channels, _CHANNELS_AT_ONCE)]
+            self._accounts = [_Accounts(layout, part) for part in _parts(layout.accounts, _ACCOUNTS_AT_ONCE)]
+        end = b" %d\n" % (int(results.times[row]) * 1000)
+        for channels in self._channels:
+            yield channels.lines(results, row, reasons or {}).replace(b"\n", end)
+        for accounts in self._accounts:
+            yield accounts.lines(results, row).replace(b"\n", b",cycle=%di" % results.cycles[row] + end)
+
+
+def _parts(items: Sized, most: int) -> list[slice]:
+    return [slice(first, first + most) for first in range(0, len(items), most)]
 
 
 class _Template:
@@ -84,36 +94,37 @@ class _Template:
 
 
 class _Channels:
-    def __init__(self, layout: Layout) -> None:
-        self._units = layout.units
-        self._columns = {name: column for column, name in enumerate(layout.channels)}
-        self._template = _Template([series("channel", plant=layout.plant, name=n) for n in layout.channels])
+    def __init__(self, layout: Layout, part: slice) -> None:
+        self._part, self._names, self._units = part, layout.channels[part], layout.units[part]
+        self._columns = {name: column for column, name in enumerate(self._names)}
+        self._template = _Template([series("channel", plant=layout.plant, name=n) for n in self._names])
         self._said: dict[str, str] = {}
 
     def lines(self, results: Results, row: int, reasons: Mapping[str, str]) -> bytes:
-        values, codes = results.channel_values[row], results.channel_codes[row]
+        values, codes = results.channel_values[row, self._part], results.channel_codes[row, self._part]
         known = np.isfinite(values)
-        reworded = {self._columns[name] for name, _ in reasons.items() ^ self._said.items()}
-        self._said = dict(reasons)
+        said = {name: reasons[name] for name in reasons.keys() & self._columns.keys()}
+        reworded = {self._columns[name] for name, _ in said.items() ^ self._said.items()}
+        self._said = said
         for column in reworded.union(self._template.changed(codes.astype(np.int64) * 2 + known)):
             code = int(codes[column])
-            reason = reason_for(code, reasons.get(results.layout.channels[column]))
+            reason = reason_for(code, said.get(self._names[column]))
             words = {"unit": self._units[column], "quality": QUALITIES[code], "reason": reason}
             self._template.set(column, ["value"] if known[column] else [], words)
         return self._template.filled(values[known])
 
 
 class _Accounts:
-    def __init__(self, layout: Layout) -> None:
-        self._template = _Template([series(kind, plant=layout.plant, name=n) for kind, n in layout.accounts])
-        self._applies = np.array([_APPLIES[kind] for kind, _ in layout.accounts], bool).reshape(
-            -1, len(_KEYS)
-        )
+    def __init__(self, layout: Layout, part: slice) -> None:
+        self._part, accounts = part, layout.accounts[part]
+        self._template = _Template([series(kind, plant=layout.plant, name=n) for kind, n in accounts])
+        self._applies = np.array([_APPLIES[kind] for kind, _ in accounts], bool)
         self._bits = 1 << np.arange(len(_KEYS), dtype=np.int64)
 
     def lines(self, results: Results, row: int) -> bytes:
-        numbers = np.concatenate([results.values[:, row], results.totals[:, row]]).T
-        states, flags = results.states[row], results.flags[row]
+        part = self._part
+        numbers = np.concatenate([results.values[:, row, part], results.totals[:, row, part]]).T
+        states, flags = results.states[row, part], results.flags[row, part]
         known = np.isfinite(numbers) & self._applies
         shapes = ((known @ self._bits) << 16 | flags) * len(STATES) + states
         for column in self._template.changed(shapes):

@@ -146,16 +146,18 @@ class _Forwarder:
 
     async def _send_unsent(self, connection: Connection) -> None:
         """Send the cycles that are held now. They go before all else, since they are dropped if they wait long."""
-        body, progress = b"", self._sent
+        body, progress = bytearray(), self._sent
         for held in (waiting := self._unsent.following(progress.cycle)):
             ending, due = thinned(held.results, progress.results, self._every)
-            body += b"".join(self._lines.of(ending) if ending else ())
-            body += b"".join(self._lines.of(due, held.reasons))
+            for results, reasons in ((ending, None), (due, held.reasons)):
+                for part in self._lines.in_parts(results, reasons) if results and len(results.cycles) else ():
+                    body += part
+                    await asyncio.sleep(0)  # the polling and the sampling get their turn
             progress = progress._replace(cycle=held.cycle, results=held.results)
             if len(body) >= BATCH_BYTES or held is waiting[-1]:
-                await self._delivery.send(connection, body)
+                await self._delivery.send(connection, bytes(body))
                 self._advance(progress)
-                body = b""
+                body.clear()
 
     async def _send_batch(self, connection: Connection, latest: Latest) -> None:
         """Send the next entries of the book, and the next cycles that only the ledger has."""

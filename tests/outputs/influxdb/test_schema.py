@@ -21,7 +21,7 @@ from daq.metering.events import Event
 from daq.metering.inputs.codes import Code
 from daq.metering.periods.calendar import LENGTHS, to_moment
 from daq.metering.vocabulary import KINDS
-from daq.outputs.influxdb import backlog
+from daq.outputs.influxdb import backlog, cycles
 from daq.outputs.influxdb.connection import Connection, InfluxError
 from daq.outputs.influxdb.cycles import CycleLines
 from daq.outputs.influxdb.line_protocol import line, literal, name_of, series, tag_of
@@ -146,6 +146,19 @@ def test_extreme_floats_and_changing_reasons_come_back(server, tmp_path):
         "unit 1 does not answer",
         "the device gave no usable value",
     ]
+
+
+def test_a_large_plant_is_formatted_in_parts_that_add_up(tmp_path, monkeypatch):
+    results = feed_of(replayed(tmp_path, plant_text())).latest.results
+    layout, codes = results.layout, np.full_like(results.channel_codes, Code.BAD)
+    results = replace(results, channel_codes=codes)
+    reasons = {name: f"no reply for {name}" for name in layout.channels}
+    (whole,) = CycleLines().of(results, reasons)
+    monkeypatch.setattr(cycles, "_CHANNELS_AT_ONCE", 2)
+    monkeypatch.setattr(cycles, "_ACCOUNTS_AT_ONCE", 2)
+    parts = list(CycleLines().in_parts(results, reasons))
+    assert b"".join(parts) == whole
+    assert max(part.count(b"\n") for part in parts) == 2 < min(len(layout.channels), len(layout.accounts))
 
 
 def test_odd_names_come_back_whole(server):

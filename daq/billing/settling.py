@@ -1,7 +1,7 @@
 """What `daq adjust` and `daq counter` enter in the books, and what they tell the cycle."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 from daq.billing.accounts import balances_at, pulses_changed, quantities_at
@@ -64,7 +64,7 @@ def adjust(
     if key := next((key for key in quantities if key not in own), None):
         options = ", ".join(_OPTIONS[one] for one in own)
         raise InputError(f"{_OPTIONS.get(key, key)}: {name} has no such quantity. It takes {options}.")
-    equal = equal_entries(adjustments(reader, names=[name]), span, quantities)
+    earlier = adjustments(reader, names=[name])
     orders = [_count_on(reader, item.name) for item in items if item.held]
     at = items[0].since if items else span[0]
     message = f"{_listed(quantities)} entered for {iso(at, zone)}"
@@ -79,9 +79,19 @@ def adjust(
     adjustment = Adjustment(
         name, at, quantities, settles, author=author, given=span, for_lost_time=for_lost_time
     )
-    advice = [f"Entry {one.seq} has the same time and quantities. Both are billed." for one in equal[-1:]]
-    advice += _advice(reader, adjustment)
+    advice = [*_overlaps(adjustment, earlier), *_advice(reader, adjustment)]
     return Entry(adjustment.event("adjustment", time, message), orders, advice)
+
+
+def _overlaps(entry: Adjustment, earlier: Sequence[Adjustment]) -> Iterator[str]:
+    """Say what else an entry may stand for, or double."""
+    if entry.settles:
+        yield "If this entry is for something else, enter what passed in that step too: it is listed no more."
+    for one in equal_entries(earlier, entry.span, entry.quantities)[-1:]:
+        yield f"Entry {one.seq} has the same time and quantities. Both are billed."
+    for one in earlier:
+        if one.counter and one.overlaps(*entry.span) and one.quantities.keys() & entry.quantities.keys():
+            yield f"`daq counter` has entered {_listed(one.quantities)} for that time. Both are billed."
 
 
 def replace_counter(reader: Reader, name: str, old: float, new: float, time: int, author: Author) -> Entry:
@@ -91,14 +101,8 @@ def replace_counter(reader: Reader, name: str, old: float, new: float, time: int
         raise InputError(f'"{name}" is not a meter whose counter has been read.{did_you_mean(name, known)}')
     step, unread = _find_replacement(reader, source, old, new)
     counter = reader.state.memory.counters[name]
-    gained = max(old - step.level - step.slipped, 0.0) + max(step.reading - new, 0.0) - step.booked
-    most = source.limits.max_rate or STEPS * counter.pace.rate
-    seconds = step.seconds + max(time - step.since, 0) / SECOND * (step.since == reader.state.time)
-    if most and gained > most * seconds / source.factor + _DIAL_TOLERANCE:
-        raise InputError(
-            f"{name}: by these readings {gained:.10g} {source.unit} passed unseen, which is more than the line can "
-            "have carried in that time. Check both readings. If they are right, enter it with `daq adjust`."
-        )
+    gained = _gained(step, old, new)
+    unchecked = _check_rate(reader, source, step, gained, time)
     waiting = step.waits and counter.disputed
     if step.waits:  # what the new counter has gained since was not booked either
         gained += step.size - waiting * min(counter.debt / source.factor, step.size)
@@ -135,7 +139,32 @@ def replace_counter(reader: Reader, name: str, old: float, new: float, time: int
         order = Order("replaced", name, step.since)
     adjustment = Adjustment(step.account, step.since, quantities, (step.since,), author=author, counter=name)
     event = adjustment.event("counter_replaced", time, message, old=old, new=new, unit=source.unit)
-    return Entry(event, [order], list(_advice(reader, adjustment)))
+    return Entry(event, [order], [*unchecked, *_advice(reader, adjustment)])
+
+
+def _gained(step: OpenItem, old: float, new: float) -> float:
+    """Return what the two dials show beyond what is booked."""
+    return max(old - step.level - step.slipped, 0.0) + max(step.reading - new, 0.0) - step.booked
+
+
+def _check_rate(reader: Reader, source: Source, step: OpenItem, gained: float, time: int) -> list[str]:
+    """Refuse a gain that the line cannot have carried. Warn of one that needs time after the books' last cycle."""
+    most = source.limits.max_rate or STEPS * reader.state.memory.counters[source.meter].pace.rate
+    needed = (gained - _DIAL_TOLERANCE) * source.factor / most - step.seconds if most else 0.0
+    if needed <= 0:
+        return []
+    if step.since != reader.state.time or needed > (time - step.since) / SECOND:
+        raise InputError(
+            f"{source.meter}: by these readings {gained:.10g} {source.unit} passed unseen, which is more than the line "
+            "can have carried in that time. Check both readings. If they are right, enter it with `daq adjust`."
+        )
+    calendar = RecordedCalendar(reader)
+    earliest = calendar.iso((step.since // SECOND + ceil(needed)) * SECOND)
+    return [
+        "The books end before this replacement, and cannot check it. The line cannot have carried so much before "
+        f"{earliest}. If the counter was replaced sooner, a reading is mistyped: take the difference back with "
+        "`daq adjust`."
+    ]
 
 
 def _quantities_of(reader: Reader, source: Source, step: OpenItem, gained: float) -> dict[str, float]:
@@ -188,6 +217,15 @@ def _find_replacement(reader: Reader, source: Source, old: float, new: float) ->
         return step, step is to_come
     if any((one.details.get("old"), one.details.get("new")) == (old, new) for one in events):
         raise InputError(f"{name}: this replacement is entered already. `daq audit log` shows it.")
+    entries = adjustments(reader, names=[meter_of(name)])
+    by_hand = {since: one for one in entries if not one.counter for since in one.settles}
+    settled = [one for one in _logged_steps(name, events) if one.since in by_hand]
+    if step := _fitting_step(settled, None, (), old, new, knows_rate):
+        entry = by_hand[step.since]
+        raise InputError(
+            f"{name}: entry {entry.seq} has settled this step, with {_listed(entry.quantities)}. By these readings "
+            f"{_gained(step, old, new):.10g} {source.unit} passed unseen. Enter what it lacks with `daq adjust`."
+        )
     seen = "".join(
         f"\n  from {one.level:.10g} to {one.reading:.10g} {one.unit}"
         for one in steps[-5:]
@@ -198,6 +236,12 @@ def _find_replacement(reader: Reader, source: Source, old: float, new: float) ->
         "Check both readings, and that it is not settled already. If they are so close that the step between them "
         f"was taken for flow, enter the old less the new with `daq adjust`.{seen}"
     )
+
+
+def _logged_steps(name: str, events: Sequence[Event]) -> list[OpenItem]:
+    """Return the steps that events tell of, whether or not they were open items."""
+    logged = (one.details.get("step") or one.details.get("open_item") for one in events)
+    return [OpenItem(name, **one) for one in logged if one]
 
 
 def _unsettled_steps(
@@ -231,24 +275,29 @@ def _fitting_step(
 ) -> OpenItem | None:
     """Choose the step by which least passed unseen, if that is at most half of the step between the dials.
 
-    Two close dials fit no step that well. The step that is still to come is then taken, unless one in `events` fits
-    as well, or no rate is known to check it by.
+    Two close dials fit no step that well. The step that is still to come is then taken, if a rate is known to check it
+    by. It is not taken for dials that are nearer to another step: they were mistyped, or are entered already.
     """
 
-    def unseen(level: float, reading: float) -> float:
-        fits = level - _DIAL_TOLERANCE <= old and new - _DIAL_TOLERANCE <= reading
-        return abs(old - level) + abs(reading - new) if fits else inf
+    def apart(level: float, reading: float) -> float:
+        return abs(old - level) + abs(reading - new)
 
-    step = min(steps, key=lambda one: (unseen(one.level, one.reading), -one.since), default=None)
-    if step is None or (passed := unseen(step.level, step.reading)) == inf:
+    fitting = [
+        one for one in steps if one.level - _DIAL_TOLERANCE <= old and new - _DIAL_TOLERANCE <= one.reading
+    ]
+    step = min(fitting, key=lambda one: (apart(one.level, one.reading), -one.since), default=None)
+    if step is None:
         return None
-    if passed <= abs(new - old) / 2 + _DIAL_TOLERANCE:
-        return step
-    logged = [one.details.get("step") or one.details.get("open_item") for one in events]
-    earlier = [(one["level"], one["reading"]) for one in logged if one]
-    earlier += [(one.details["old"], one.details["new"]) for one in events if "old" in one.details]
-    fits_best = all(unseen(*one) > passed for one in earlier)
-    return step if step is to_come and fits_best and knows_rate else None
+    passed = apart(step.level, step.reading)
+    fits_well = passed <= abs(new - old) / 2 + _DIAL_TOLERANCE
+    if step is not to_come:
+        return step if fits_well else None
+    others = [(one.level, one.reading) for one in _logged_steps(step.name, events)]
+    others += [(one.details["old"], one.details["new"]) for one in events if "old" in one.details]
+    nearest = min((apart(*one) for one in others), default=inf)
+    if fits_well:
+        return step if passed <= nearest + _DIAL_TOLERANCE else None
+    return step if knows_rate and passed < nearest else None
 
 
 def _count_on(reader: Reader, name: str) -> Order:

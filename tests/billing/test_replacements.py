@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from daq.billing import drafting
+from daq.errors import InputError
 from tests.billing.works import LAST_WEEK, Works, kinds, plant_text, tonnes
 from tests.support.commands import run, run_json
 from tests.support.cycles import water
@@ -190,3 +191,39 @@ prices = [{ from = "2025-01-01", price = "10", per = "GJ" }]
     run("counter", plant, "heating", "--old", "1124 m3", "--new", "9000 m3", "--reason", "new flow sensor")
     march = run_json("statement", plant, "bakery", "--month", "2025-03")
     assert (march["lines"][0]["adjusted_volume_m3"], march["amount"], kinds(march)) == (12, "200.00", [])
+
+
+def exchanged_unseen(folder):
+    """The old dial ends at 1714 t, and the new one begins at 20 t. They count 14 t and 7 t unread."""
+    works = Works(folder, TEXT, LAST_WEEK).hours(100).hours(2, c=None)
+    works.offset -= 1694
+    return works.hours(72).book()
+
+
+def dials(works, old, new):
+    return run("counter", works.path, "feed", "--old", old, "--new", new, "--reason", "exchanged")
+
+
+def test_a_mistyped_dial_is_not_taken_for_an_exchange_that_is_still_to_come(tmp_path):
+    works = exchanged_unseen(tmp_path)
+    with pytest.raises(InputError, match="no step of the counter fits"):
+        dials(works, "1714 t", "200 t")
+    dials(works, "1714 t", "20 t")
+    with pytest.raises(InputError, match="no step of the counter fits"):
+        dials(works, "1714 t", "21 t")
+    assert (kinds(march := works.statement()), tonnes(march)[-1]) == ([], approx(168 * 7))
+    assert "`daq counter` has entered mass_kg +21000" in works.adjust("feed", "2025-03-29", "21 t")
+
+
+def test_a_gain_that_needs_time_after_the_books_end_says_how_much(tmp_path):
+    works = Works(tmp_path, TEXT, LAST_WEEK).hours(100).book()
+    assert "so much before 2025-03-29T06:00:00" in dials(works, "1801 t", "0 t")
+
+
+def test_dials_for_a_step_that_another_entry_has_settled_say_what_it_lacks(tmp_path):
+    works = exchanged_unseen(tmp_path)
+    assert "listed no more" in works.adjust("feed", "2025-03-29", "1 t", reason="bypass")
+    with pytest.raises(
+        InputError, match=r"settled this step, with mass_kg \+1000. By these readings 21 t passed"
+    ):
+        dials(works, "1714 t", "20 t")

@@ -1,13 +1,13 @@
 """What a customer's rule gives for lost time, hour by hour."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
 from math import fsum
 from typing import NamedTuple
 
 from daq.billing.evidence import BASIS, Evidence, Figures, Hour
-from daq.billing.lost_time import Lost
+from daq.billing.lost_time import METHOD, Lost
 from daq.plant.customers import Rule
 
 
@@ -38,6 +38,11 @@ class _Means:
         if part := self._measured[whole] - begins:  # of the oldest hour
             quantity += self._figures[whole - 1][key] * part / self._figures[whole - 1].measured
         return quantity / seconds
+
+    def places(self, place: int) -> list[int]:
+        """Return the hours that the mean before an hour is taken over."""
+        first = bisect_right(self._measured, self._measured[place] - BASIS) - 1
+        return [one for one in range(max(first, 0), place) if self._figures[one].measured]
 
     def ratio(self, place: int, key: str, to: str) -> float | None:
         """Return how much of one quantity comes with another: before an hour, or failing that in all hours."""
@@ -77,6 +82,20 @@ def _never_caught_up(evidence: Evidence, meter: str, keys: set[str], held: Seque
         stood, end = set(run) - gained, {run[-1], run[-1] + 1}
         if not stepped.isdisjoint({*run, *end}) or gained.isdisjoint(end):
             yield from (one for one in run if one in stepped or not stood.isdisjoint((one - 1, one, one + 1)))
+
+
+def by_other_members(evidence: Evidence, name: str, found: Sequence[Estimate]) -> list[Estimate]:
+    """Return those of a balance's estimates whose mean is not, or not only, of the members that it then had."""
+    roles = [evidence.roles_of(name, hour) for hour in evidence.hours]
+    made_of = [{(frozenset(one.members), frozenset(one.returns)) for one in each} for each in roles]
+    if len(set().union(*made_of)) < 2:
+        return []
+    means, places = _Means(evidence, name, METHOD), {id(hour): n for n, hour in enumerate(evidence.hours)}
+
+    def is_mixed(place: int) -> bool:
+        return len(made_of[place].union(*(made_of[one] for one in means.places(place)))) > 1
+
+    return [one for one in found if one.quantity is not None and is_mixed(places[id(one.hour)])]
 
 
 def is_entered(evidence: Evidence, name: str, hour: Hour) -> bool:

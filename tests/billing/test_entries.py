@@ -150,3 +150,16 @@ def test_lost_time_whose_entry_is_taken_back_is_an_open_item(tmp_path, flags, in
     assert "was taken back" in " ".join(run("statement", works.path, "bakery", "--month", "2025-03").split())
     works.adjust("steam", "2025-03-01", in_its_place, "--for-lost-time")
     assert "taken_back" not in kinds(works.statement())
+
+
+def test_an_entry_for_a_step_that_a_correction_then_books_is_pointed_out(tmp_path):
+    works = Works(tmp_path, plant_text('["feed"]'), LAST_WEEK).hours(100).hours(1, c=None)
+    works.offset -= 1704  # it wraps at 1704 t
+    works.hours(73).book()
+    works.adjust("feed", "2025-03-29", "14 t")
+    assert kinds(works.statement()) == []
+    works.correct('c = { unit = "t",', 'c = { rollover = 1704, unit = "t",', "2025-03-29", "2025-03-29")
+    assert kinds(works.statement()) == ["entered_and_booked"]
+    assert "cleared up since" in " ".join(run("statement", works.path, "bakery").split())
+    works.adjust("feed", "2025-03-29", "-14 t")
+    assert (kinds(march := works.issue()), tonnes(march)[-1]) == ([], approx(168 * 7))

@@ -9,14 +9,16 @@ from math import fsum
 from daq.billing.adjustments import adjustments
 from daq.billing.counter_readings import read_at_once
 from daq.billing.dues import Account, Dues, dues_of
-from daq.billing.estimates import is_entered
+from daq.billing.estimates import by_other_members, is_entered
 from daq.billing.evidence import Evidence
 from daq.billing.lost_time import LostTime
 from daq.billing.obstacles import in_entries
+from daq.billing.obstacles.catching_up import missed_gains
 from daq.billing.obstacles.items import Item, item
 from daq.billing.obstacles.shortfalls import shortfalls
 from daq.billing.open_items import open_items
 from daq.billing.statements import Statement, month_of, stretches, terms_of
+from daq.ledger.corrections.items import ITEM_KINDS, closings_of
 from daq.ledger.history import RecordedCalendar
 from daq.ledger.reader import Reader
 from daq.metering.blocks import SECOND
@@ -34,6 +36,7 @@ def of_the_month(reader: Reader, evidence: Evidence, customer: Customer, dues: D
     beyond = max([evidence.end, *(hour.end for hour in evidence.hours)])
     later_dials = [one for one in adjustments(reader, evidence.end, beyond + 1, meters) if one.counter]
     entries = adjustments(reader, names=customer.accounts)
+    closings = closings_of(reader.events(kinds=ITEM_KINDS))
     for name, account in dues.accounts.items():
         cleared = _without_doubt_of_the_start(reader, evidence, name, account)
         yield from _of_lost_time(evidence, name, cleared, customer.rule_for(name).text)
@@ -43,9 +46,11 @@ def of_the_month(reader: Reader, evidence: Evidence, customer: Customer, dues: D
         yield from in_entries.of_adjustments(evidence, name, account, calendar, later_dials)
         yield from in_entries.of_partly_entered_outages(evidence, name, account, entries)
         yield from in_entries.of_repeats(evidence, name, calendar)
+        yield from in_entries.of_steps_booked_since(evidence, name, closings, calendar)
         yield from in_entries.of_taken_back(evidence, name, account, calendar)
         if members[name]:
             yield from _of_balance(evidence, name, calendar)
+            yield from missed_gains(reader, evidence, name)
 
 
 def of_earlier_months(
@@ -80,6 +85,9 @@ def _of_lost_time(evidence: Evidence, name: str, account: Account, rule: str) ->
         kind, seconds = "lost_time" if rule == "none" else "no_basis", fsum(run["seconds"] for run in runs)
         listed = [{key: run[key] for key in ("start", "end", "seconds")} for run in runs]
         yield item(kind, name, runs[0]["start"], end=runs[-1]["end"], seconds=seconds) | {"stretches": listed}
+    if rule == "mean" and (mixed := by_other_members(evidence, name, account.estimates["mass_kg"])):
+        first, seconds = mixed[0].hour, fsum(one.seconds for one in mixed)
+        yield item("mean_of_other_members", name, iso(first.start, first.timezone), seconds=seconds)
     for kind, part in (("partly_made_up", "in_doubt"), ("counter_unread", "awaited")):
         hours = [
             (hour, seconds)

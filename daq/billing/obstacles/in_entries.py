@@ -1,6 +1,6 @@
 """The open items in what people entered: entries that may be billed twice, or that leave something out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from math import fsum
 
@@ -11,6 +11,7 @@ from daq.billing.obstacles.items import Item, item
 from daq.ledger.history import RecordedCalendar
 from daq.metering.blocks import HOUR, SECOND
 from daq.metering.periods.calendar import iso
+from daq.plant.accounts.inputs import meter_of
 from daq.plant.customers import Customer
 
 
@@ -81,6 +82,19 @@ def of_repeats(evidence: Evidence, name: str, calendar: RecordedCalendar) -> Ite
             other.seq < one.seq and other.author.reason == one.author.reason for other in equal
         ):
             yield item("entered_twice", name, calendar.iso(one.at), seq=one.seq)
+
+
+def of_steps_booked_since(
+    evidence: Evidence, name: str, closings: Mapping[tuple[str, int], int], calendar: RecordedCalendar
+) -> Iterator[Item]:
+    """Find entries for a step that a correction, or the counter's return, has cleared up since."""
+    own = [one for one in evidence.adjustments if one.name == name]
+    closed = [(since, seq) for (counter, since), seq in closings.items() if meter_of(counter) == name]
+    for one in own:
+        same_day = [other for other in own if abs(other.at - one.at) < 24 * HOUR]
+        cleared_up = any(since in one.settles and seq > one.seq for since, seq in closed)
+        if cleared_up and any(one.quantities.values()) and not _is_cancelled(one, same_day):
+            yield item("entered_and_booked", name, calendar.iso(one.at), seq=one.seq)
 
 
 def of_taken_back(

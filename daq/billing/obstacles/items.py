@@ -13,6 +13,8 @@ _MESSAGES = {
     "counter_step": "{message}. Use `daq counter` or `daq adjust`",
     "lost_time": "{hours:.4g} h are lost, and the customer has no rule for lost time",
     "no_basis": "{hours:.4g} h are lost, and nothing was measured before for the rule to go by",
+    "mean_of_other_members": "{hours:.4g} h are estimated by a mean from before its members changed. "
+    "Enter what passed with `daq adjust --for-lost-time`",
     "partly_made_up": "a counter made up for an unknown part of {hours:.4g} h, so none of that is estimated",
     "counter_unread": "a counter has not been read since, so {hours:.4g} h are not billed yet",
     "uncovered": "no record covers {hours:.4g} h",
@@ -24,6 +26,8 @@ _MESSAGES = {
     "counter makes up for them. If it is billed twice or has the wrong day, take it back by its opposite",
     "entered_twice": "entry {seq} repeats an earlier one, with the same reason, and both are billed. "
     "If it is a slip, take it back by its opposite",
+    "entered_and_booked": "entry {seq} is for a counter's step that the records have cleared up since, and both are "
+    "billed. If they now hold that quantity, take the entry back by its opposite",
     "taken_back": "entry {seq} for lost time was taken back, so {hours:.4g} h are neither entered nor estimated. "
     "Enter what passed in them, or 0, with `daq adjust --for-lost-time`",
     "member_adjusted": "entry {seq} adjusts its member {member}, and the balance lacks {quantity:+.10g} {key} "
@@ -31,6 +35,8 @@ _MESSAGES = {
     "or enter its own net figure",
     "left_out": "it left out {quantity:+.10g} {key} at a counter's step, which is not estimated. "
     "Settle the step, and then adjust the balance",
+    "missed_gain": "it went on without {member} for {hours:.4g} h, while that counter's reading was held, and did not "
+    "get what the counter then caught up. Enter that with `daq adjust`",
     "restored": "the ledger is from the backup of this time, and knows no statement that was issued after it. "
     "Make sure that this month was not billed",
     "calibration_overdue": "its calibration was due on {due}",

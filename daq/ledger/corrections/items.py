@@ -30,3 +30,16 @@ def items_of(events: Iterable[Logged]) -> dict[tuple[str, int], tuple[int, dict[
         if item := details.get("open_item"):
             items[name, item["since"]] = logged.cycle, item
     return items
+
+
+def closings_of(events: Iterable[Logged]) -> dict[tuple[str, int], int]:
+    """Return the place in the book of what cleared up each item, by its meter and time."""
+    closings = {}
+    for logged in events:
+        name, details = logged.event.name, logged.event.details
+        if logged.event.kind == "correction":
+            for meter, since in details.get("closes", ()):
+                closings[meter, since] = logged.seq
+        elif "closes" in details:
+            closings[name, details["closes"]] = logged.seq
+    return closings

@@ -22,11 +22,12 @@ from math import fsum, isnan
 from daq.billing.evidence import RECOVERY_HOURS, Evidence, Figures
 from daq.metering.blocks import SECOND
 
-METHOD = 2
+METHOD = 3
 """Of finding and estimating lost time. A statement records it, so that it can be worked out again.
 
 Under 1, a mean takes in the hours that waited, a replacement does not make up for its outage, and a balance that
-still waits for a counter in doubt is estimated.
+still waits for a counter in doubt is estimated. Under 2 as well, a balance's wait is estimated although it was booked,
+if it ends in maintenance or adjoins a flow meter's outage.
 """
 _LATE = ("substituted_", "maintenance_")
 
@@ -146,19 +147,26 @@ class LostTime:
         return self._evidence.members(name, (self._hours[place] for place in places))
 
     def _outages_of_balance(self, name: str, figures: Sequence[Figures]) -> Iterator[range]:
-        """Yield each run of hours with blind time, and with it the hours in which its stretch can have ended."""
-        place = 0
+        """Yield each run of hours with blind time, and the hours in which its stretch can have begun or ended."""
+        place, follows_a_wait = 0, self._method >= 3
         while place < len(figures):
             first, end, spare = place, place + 1, RECOVERY_HOURS - 1
             if figures[place].blind and (members := self._members(name, range(first, end))):
                 while end < len(figures) and spare:
-                    last = self._hours[end - 1]
-                    held = any(last.of(member)["seconds_out_of_range"] for member in members)
-                    if not (figures[end - 1].blind or held):
+                    # Maintenance hides that a counter is still unread or held.
+                    hidden = follows_a_wait and figures[end - 1]["seconds_maintenance"] > 0
+                    if not (figures[end - 1].blind or hidden or self._may_be_held(members, end - 1)):
                         break
-                    spare, end = RECOVERY_HOURS - 1 if figures[end].blind else spare - 1, end + 1
+                    spare, end = RECOVERY_HOURS - 1 if figures[end].blind or hidden else spare - 1, end + 1
+                if follows_a_wait and first and not figures[first - 1].blind:
+                    first -= (
+                        self._may_be_held(members, first - 1) and figures[first - 1]["left_out_mass_kg"] != 0
+                    )
                 yield range(first, end)
             place = end
+
+    def _may_be_held(self, members: Collection[str], place: int) -> bool:
+        return any(self._hours[place].of(member)["seconds_out_of_range"] for member in members)
 
     def _of_balance(self, name: str, figures: Sequence[Figures], lost: list[Lost], outage: range) -> None:
         members, own = self._members(name, outage), figures[outage.start : outage.stop]
@@ -166,6 +174,8 @@ class LostTime:
         certain = [max(one.for_good for one in each) for each in theirs]
         counts = any(any(self._wirings(member, place)) for member in members for place in outage)
         recovered = any(one.made_up or one.in_doubt or one.awaited for each in theirs for one in each)
+        if self._method >= 3 and counts and self._booked_late(own):
+            recovered |= any(self._may_be_held(members, place) for place in outage)
         if not (recovered or (counts and not any(certain))):
             return
         start, end = self._hours[outage[0]].start, self._hours[outage[-1]].end

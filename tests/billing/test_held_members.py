@@ -24,14 +24,14 @@ def held_at_zero(folder, members, meanwhile):
 
 def test_a_held_member_is_caught_up_with(tmp_path):
     march = held_at_zero(tmp_path, BOTH, lambda works: works.hours(1, c=0)).statement()
-    assert ("missed_gain" in kinds(march), tonnes(march)[-1]) == (False, approx(168 * 17))
+    assert (kinds(march), tonnes(march)[-1]) == ([], approx(168 * 17))
 
 
 def test_a_fault_of_another_member_meanwhile_is_an_open_item_until_the_gain_is_entered(tmp_path):
     works = held_at_zero(tmp_path, BOTH, lambda works: works.hours(1, c=0, m=None))
     march = works.statement()
-    assert kinds(march) == ["missed_gain"]
-    for language, words in (("en", "lacks what passed feed"), ("ru", "по узлу feed")):
+    assert kinds(march) == ["missed_gain", "partly_made_up"]
+    for language, words in (("en", "double what passed feed"), ("ru", "по узлу feed")):
         assert words in " ".join(run("statement", works.path, "bakery", "--language", language).split())
     assert tonnes(march)[-1] < 168 * 17 - 7
     works.adjust("mixed", "2025-03-29", "70 t")

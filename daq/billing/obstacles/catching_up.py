@@ -1,6 +1,7 @@
-"""Where a sum of supplies went on without a counter whose reading was held, and then missed its catching up.
+"""Where a sum of supplies went on without a counter whose reading was held, and lost some time meanwhile.
 
-The balance measures the other members meanwhile, so that time is not lost, and no estimate covers it.
+The counter's catching up is then left out, or is not shared rightly with the time in maintenance. The balance measured
+its other members, so most of that time is not lost, and no estimate covers it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,29 +15,31 @@ from daq.metering.periods.calendar import iso
 
 
 def missed_gains(reader: Reader, evidence: Evidence, name: str) -> Iterator[Item]:
-    """Yield each such time, in the last month that left something out, unless the balance has an entry for it."""
-    if not any(hour.of(name)["left_out_mass_kg"] for hour in evidence.hours):
+    """Yield each such time, in the month of its last trouble, unless the balance has an entry for it."""
+
+    def is_troubled(hour: Hour) -> bool:
+        return bool(hour.of(name)["left_out_mass_kg"] or hour.of(name)["seconds_maintenance"])
+
+    if not any(map(is_troubled, evidence.hours)):
         return
     entries = [one for one in evidence.adjustments if one.name == name and not one.for_lost_time]
     for member in sorted(evidence.members(name, evidence.hours)):
-        for hours in _while_held(evidence.hours, member, _times_in_doubt(reader, member)):
-            seconds = fsum(_seconds_without(evidence, name, member, hour) for hour in hours)
-            left_out = [hour.of(name)["left_out_mass_kg"] for hour in hours]
-            if not seconds or abs(fsum(left_out)) <= 1e-9 * (1 + fsum(map(abs, left_out))):
+        for places in _while_held(evidence.hours, member, _times_in_doubt(reader, member)):
+            held, around = [evidence.hours[place] for place in places], _around(evidence.hours, name, places)
+            seconds = fsum(_seconds_without(evidence, name, member, hour) for hour in held)
+            if not seconds or _is_whole(around, name):
                 continue
-            first, last = hours[0], next(hour for hour in hours[::-1] if hour.of(name)["left_out_mass_kg"])
+            first, last = held[0], around[-1]
             # After a step the member has booked no catching up, and its own entry will show what the balance lacks.
-            stepped = any(first.start <= time <= hours[-1].end for time in evidence.steps.get(member, ()))
-            entered = any(one.overlaps(first.start, hours[-1].end) for one in entries)
-            if evidence.is_in_month(last) and not (stepped or entered):
-                time, end = iso(first.start, first.timezone), iso(hours[-1].end, hours[-1].timezone)
+            stepped = any(first.start <= time <= last.end for time in evidence.steps.get(member, ()))
+            entered = any(one.overlaps(first.start, last.end) for one in entries)
+            if evidence.is_in_month(next(filter(is_troubled, around[::-1]))) and not (stepped or entered):
+                time, end = iso(first.start, first.timezone), iso(last.end, last.timezone)
                 yield item("missed_gain", name, time, end=end, member=member, seconds=seconds)
 
 
-def _while_held(
-    hours: Sequence[Hour], meter: str, doubts: Sequence[tuple[int, int]]
-) -> Iterator[Sequence[Hour]]:
-    """Yield each run of hours in which a reading was held, with the next, whose first cycle may end the wait."""
+def _while_held(hours: Sequence[Hour], meter: str, doubts: Sequence[tuple[int, int]]) -> list[list[int]]:
+    """Return each run of hours in which a reading was held."""
 
     def is_held(place: int) -> bool:
         """It counts as `out_of_range`. Unlike a flow beyond its range, it books nothing and raises an alarm."""
@@ -45,8 +48,24 @@ def _while_held(
             not own["mass_kg"] or any(start <= hour.end and end >= hour.start for start, end in doubts)
         )
 
-    for places in (list(run) for held, run in groupby(range(len(hours)), is_held) if held):
-        yield hours[places[0] : places[-1] + 2]
+    return [list(run) for held, run in groupby(range(len(hours)), is_held) if held]
+
+
+def _around(hours: Sequence[Hour], name: str, places: Sequence[int]) -> Sequence[Hour]:
+    """Add the hour on each side, and beyond it those in which the balance may have waited."""
+    first, last = max(places[0] - 1, 0), min(places[-1] + 1, len(hours) - 1)
+    while first and hours[first].of(name).blind:
+        first -= 1
+    while last + 1 < len(hours) and hours[last].of(name).blind:
+        last += 1
+    return hours[first : last + 1]
+
+
+def _is_whole(hours: Sequence[Hour], name: str) -> bool:
+    """What a balance holds back in one hour and books in another cancels out."""
+    left_out = [hour.of(name)["left_out_mass_kg"] for hour in hours]
+    in_maintenance = any(hour.of(name)["seconds_maintenance"] for hour in hours)
+    return not in_maintenance and abs(fsum(left_out)) <= 1e-9 * (1 + fsum(map(abs, left_out)))
 
 
 def _seconds_without(evidence: Evidence, name: str, member: str, hour: Hour) -> float:

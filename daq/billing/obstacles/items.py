@@ -35,8 +35,8 @@ _MESSAGES = {
     "or enter its own net figure",
     "left_out": "it left out {quantity:+.10g} {key} at a counter's step, which is not estimated. "
     "Settle the step, and then adjust the balance",
-    "missed_gain": "it went on without {member} for {hours:.4g} h, while that counter's reading was held, and did not "
-    "get what the counter then caught up. Enter that with `daq adjust`",
+    "missed_gain": "it went on without {member} for {hours:.4g} h, while that counter's reading was held, and lost "
+    "some time meanwhile. So it may lack or double what the counter caught up. Enter the difference with `daq adjust`",
     "restored": "the ledger is from the backup of this time, and knows no statement that was issued after it. "
     "Make sure that this month was not billed",
     "calibration_overdue": "its calibration was due on {due}",

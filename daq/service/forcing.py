@@ -26,6 +26,7 @@ from daq.metering.events import Event
 from daq.metering.inputs.codes import Code
 from daq.metering.inputs.signals import Signals
 from daq.physics.arrays import Floats
+from daq.physics.constants import ATMOSPHERE
 from daq.plant.fields import did_you_mean
 from daq.plant.inputs.channels import Channel
 from daq.plant.model import Plant
@@ -36,7 +37,7 @@ _MAGNITUDES = np.geomspace(1e-9, 1e18, 2701)
 
 
 def forces(reader: Reader) -> dict[str, dict[str, Any]]:
-    """Return each forced channel's `value`, as it was written, and its times `since` and `until`."""
+    """Return each forced channel's `value`, as it was written, whether that is `gauge`, `since` and `until`."""
     return dict(json.loads(reader.part(FORCED))) if FORCED in reader.seal.parts else {}
 
 
@@ -54,7 +55,7 @@ def force(writer: Writer, name: str, value: str, seconds: float, time: int, auth
     _in_unit_of(channel, value)
     if _raw_for(plant, name, value) is None:
         raise InputError(f'"{name}" cannot read {value}: that is outside its range or span.')
-    details = {"value": value, "since": time, "until": time + round(seconds * SECOND)}
+    details = {"value": value, "gauge": channel.gauge, "since": time, "until": time + round(seconds * SECOND)}
     _store(writer, forces(reader) | {name: details})
     until = RecordedCalendar(reader).iso(time // SECOND * SECOND + round(seconds * SECOND))
     gauge = " gauge" * (channel.gauge and not parse_quantity(value, gauge=True).unit.reference)
@@ -91,7 +92,8 @@ def forced(writer: Writer, plant: Plant, readings: Readings, health: Mapping[str
     for name, one in list(standing.items()):
         if time < one["since"]:
             continue
-        number = _raw_for(plant, name, one["value"])
+        value = _as_the_channel_reads(plant, name, one)
+        number = _raw_for(plant, name, value)
         if number is None or time >= one["until"]:
             why = "the plant file no longer allows the value" if number is None else "its time is over"
             writer.add_event(Event(time, "force_ended", name, f"no longer forced: {why}"))
@@ -100,11 +102,21 @@ def forced(writer: Writer, plant: Plant, readings: Readings, health: Mapping[str
             continue
         column = list(plant.channels).index(name)
         raw[:, column], codes[:, column] = number, Code.SUBSTITUTED
-        said[column] = reasons[name] = f"forced to {one['value']}"
+        said[column] = reasons[name] = f"forced to {value}"
     return {
         "readings": replace(readings, raw=raw, codes=codes, reasons=[said]),
         "health": {**health, "reasons": reasons},
     }
+
+
+def _as_the_channel_reads(plant: Plant, name: str, force: Mapping[str, Any]) -> str:
+    """Return a forced value. It stays the same pressure if its channel has changed between gauge and absolute."""
+    channel, barometric = plant.channels.get(name), plant.settings.barometric
+    if channel is None or force.get("gauge", channel.gauge) == channel.gauge:
+        return str(force["value"])
+    atmosphere = barometric if isinstance(barometric, float) else ATMOSPHERE
+    pascals = parse_quantity(force["value"], gauge=True).si + (-atmosphere if channel.gauge else atmosphere)
+    return f"{pascals / 1000:.10g} kPa"
 
 
 def _store(writer: Writer, standing: Mapping[str, Any]) -> None:

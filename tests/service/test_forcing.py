@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 from daq.errors import InputError
+from daq.ledger.changes import Author
 from daq.service import forcing
 from tests.support.commands import run, run_json
 from tests.support.cycles import line, plant_of, water
@@ -105,3 +106,13 @@ def test_a_force_outlasts_a_salvage_and_one_that_was_ended_stays_ended(tmp_path,
     run("salvage", broken, tmp_path / "sound")
     assert run_json("force", tmp_path / "sound") == [before]
     assert run_json("audit", "verify", tmp_path / "sound")["ok"]
+
+
+@pytest.mark.parametrize(("was_gauge", "bar"), [(True, 13), (False, 11)])
+def test_a_forced_pressure_stays_the_same_when_its_channel_changes_its_reference(tmp_path, was_gauge, bar):
+    texts = {True: CHANNELS + water(), False: CHANNELS.replace(", gauge = true", "") + water()}
+    with ledger_rig(tmp_path, texts[was_gauge], m=12) as rig, rig.writer.transaction():
+        forcing.force(rig.writer, "g", "1.2 MPa", 3600, rig.time, Author("tester"))
+        plant = plant_of(texts[not was_gauge])
+        readings = forcing.forced(rig.writer, plant, rig.step.readings, {})["readings"]
+    assert readings.raw[0, list(plant.channels).index("g")] == approx(bar)

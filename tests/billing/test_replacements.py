@@ -227,3 +227,9 @@ def test_dials_for_a_step_that_another_entry_has_settled_say_what_it_lacks(tmp_p
         InputError, match=r"settled this step, with mass_kg \+1000. By these readings 21 t passed"
     ):
         dials(works, "1714 t", "20 t")
+
+
+@pytest.mark.parametrize(("mass", "warned"), [("21 t", False), ("2100 t", True)])
+def test_an_entry_for_a_step_is_held_against_max_rate(tmp_path, mass, warned):
+    said = exchanged_unseen(tmp_path).adjust("feed", "2025-03-29", mass)
+    assert ("carries only mass_kg +200000" in said) == warned

@@ -8,21 +8,24 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from math import fsum
 
+from daq.billing.adjustments import Adjustment
 from daq.billing.evidence import Evidence, Hour
 from daq.billing.obstacles.items import Item, item
 from daq.ledger.reader import LATEST, Reader
 from daq.metering.periods.calendar import iso
 
 
-def missed_gains(reader: Reader, evidence: Evidence, name: str) -> Iterator[Item]:
-    """Yield each such time, in the month of its last trouble, unless the balance has an entry for it."""
+def missed_gains(
+    reader: Reader, evidence: Evidence, name: str, entries: Sequence[Adjustment]
+) -> Iterator[Item]:
+    """Yield each such time, in the month of its last trouble, unless `entries`, of any month, have one for it."""
 
     def is_troubled(hour: Hour) -> bool:
         return bool(hour.of(name)["left_out_mass_kg"] or hour.of(name)["seconds_maintenance"])
 
     if not any(map(is_troubled, evidence.hours)):
         return
-    entries = [one for one in evidence.adjustments if one.name == name and not one.for_lost_time]
+    own = [one for one in entries if one.name == name and not one.for_lost_time]
     for member in sorted(evidence.members(name, evidence.hours)):
         for places in _while_held(evidence.hours, member, _times_in_doubt(reader, member)):
             held, around = [evidence.hours[place] for place in places], _around(evidence.hours, name, places)
@@ -32,7 +35,7 @@ def missed_gains(reader: Reader, evidence: Evidence, name: str) -> Iterator[Item
             first, last = held[0], around[-1]
             # After a step the member has booked no catching up, and its own entry will show what the balance lacks.
             stepped = any(first.start <= time <= last.end for time in evidence.steps.get(member, ()))
-            entered = any(one.overlaps(first.start, last.end) for one in entries)
+            entered = any(one.overlaps(first.start, last.end) for one in own)
             if evidence.is_in_month(next(filter(is_troubled, around[::-1]))) and not (stepped or entered):
                 time, end = iso(first.start, first.timezone), iso(last.end, last.timezone)
                 yield item("missed_gain", name, time, end=end, member=member, seconds=seconds)

@@ -50,7 +50,7 @@ def of_the_month(reader: Reader, evidence: Evidence, customer: Customer, dues: D
         yield from in_entries.of_taken_back(evidence, name, account, calendar)
         if members[name]:
             yield from _of_balance(evidence, name, calendar)
-            yield from missed_gains(reader, evidence, name)
+            yield from missed_gains(reader, evidence, name, entries)
 
 
 def of_earlier_months(

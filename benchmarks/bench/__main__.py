@@ -37,7 +37,7 @@ def main() -> int:
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks.bench",
-        description="Measure flowdaq beside its peers. The full run takes about 50 minutes and 2 GB in TMPDIR.",
+        description="Measure flowdaq beside its peers. The full run takes about 40 minutes and 2 GB in TMPDIR.",
     )
     parser.add_argument("--only", action="append", choices=MEASUREMENTS, help="may be repeated")
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")

@@ -83,6 +83,17 @@ def longest_way_back(line, spans):
     return max(behind, default=0.0)
 
 
+def waits_until_taken_out(line, spans, gain):
+    """Say whether a gain still lacks a temperature when its meter leaves the plant file. It is then an open item."""
+    for index in range(gain.last, len(spans)):
+        span = spans[index]
+        if not span.file.has(line.name):
+            return True
+        if line.name in span.warm and span.shown[line.name] is not None:
+            break
+    return False
+
+
 def _follows(line, before, after):
     if before.shown.series != after.shown.series or after.shown.count is None or after.afresh:
         return False

@@ -13,6 +13,7 @@ from tests.true_plant.evidence import (
     passed_while_stuck,
     reads_of,
     turned_unseen,
+    waits_until_taken_out,
 )
 from tests.true_plant.plant_file import MJ_PER_KG
 from tests.true_plant.steps import CAPACITY, HOUR
@@ -133,7 +134,17 @@ class _Quantities:
                 break
         shown = sum(gain.mass for gain in gains)
         plain = sum(gain.mass for gain in gains if gain.plain)
-        yield from self._compare(name, "are booked", booked, plain, shown if sound else totals[-1])
+        to_a_person = sum(
+            gain.mass for gain in gains if gain.plain and waits_until_taken_out(line, spans, gain)
+        )
+        yield from self._compare(
+            name, "are booked", booked, plain - to_a_person, shown if sound else totals[-1]
+        )
+        if to_a_person and _over(plain, booked + sum(items)):
+            yield (
+                2,
+                f"{name}: {to_a_person:.3f} kg waited when it was taken out, but {sum(items):.3f} kg are open",
+            )
 
         unmetered = sum(
             span.passed[name] for span in spans if self._is_lost(name, span) or span.shown[name] is None

@@ -11,7 +11,7 @@ from tests.true_plant.lives import life_of
 from tests.true_plant.product import Product
 
 
-@pytest.mark.parametrize("seed", some([1, 21, 44, 64, 96, 109, 143, 302, 745, 2451, 4133]))
+@pytest.mark.parametrize("seed", some([1, 21, 44, 64, 96, 109, 143, 302, 745, 2451, 4133, 4170]))
 def test_a_life_keeps_the_seven_promises(seed):
     assert (failure := search.report(seed)) is None, failure
 

@@ -24,7 +24,7 @@ def of_priced_quantities(
         yield item("no_volume", name, calendar.iso(evidence.start))
     own = [one for one in evidence.adjustments if one.name == name]
     for one in own:
-        same_day = [other for other in own if abs(other.at - one.at) < 24 * HOUR]
+        same_day = _within_a_day(one, own)
         lacking = [key for key in prices if not any(key in other.quantities for other in same_day)]
         if one.counter and role:  # a heat meter's other counters answer for their own quantities
             wirings = {role.counters.get(key) for key in one.quantities}
@@ -91,9 +91,8 @@ def of_steps_booked_since(
     own = [one for one in evidence.adjustments if one.name == name]
     closed = [(since, seq) for (counter, since), seq in closings.items() if meter_of(counter) == name]
     for one in own:
-        same_day = [other for other in own if abs(other.at - one.at) < 24 * HOUR]
         cleared_up = any(since in one.settles and seq > one.seq for since, seq in closed)
-        if cleared_up and any(one.quantities.values()) and not _is_cancelled(one, same_day):
+        if cleared_up and any(one.quantities.values()) and not _is_cancelled(one, _within_a_day(one, own)):
             yield item("entered_and_booked", name, calendar.iso(one.at), seq=one.seq)
 
 
@@ -124,6 +123,10 @@ def _outages(evidence: Evidence, account: Account) -> Iterator[tuple[int, int]]:
         if is_lost:
             run = [hour for hour, _ in pairs]
             yield run[0].start, run[-1].end
+
+
+def _within_a_day(entry: Adjustment, entries: Sequence[Adjustment]) -> list[Adjustment]:
+    return [one for one in entries if abs(one.at - entry.at) < 24 * HOUR]
 
 
 def _is_taken_back(entry: Adjustment, entries: Sequence[Adjustment]) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from daq.ledger.reader import Logged
+from daq.metering.events import Event
 
 ITEM_KINDS = (
     "counter_behind",
@@ -20,26 +21,21 @@ def items_of(events: Iterable[Logged]) -> dict[tuple[str, int], tuple[int, dict[
     items: dict[tuple[str, int], tuple[int, dict[str, Any]]] = {}
     for logged in events:
         name, details = logged.event.name, logged.event.details
+        for key in _closed_by(logged.event):
+            items.pop(key, None)
         if logged.event.kind == "correction":
-            for meter, since in details.get("closes", ()):
-                items.pop((meter, since), None)
             items |= {(one["name"], one["since"]): (one["cycle"], one) for one in details.get("opens", ())}
-            continue
-        if "closes" in details:
-            items.pop((name, details["closes"]), None)
-        if item := details.get("open_item"):
+        elif item := details.get("open_item"):
             items[name, item["since"]] = logged.cycle, item
     return items
 
 
 def closings_of(events: Iterable[Logged]) -> dict[tuple[str, int], int]:
     """Return the place in the book of what cleared up each item, by its meter and time."""
-    closings = {}
-    for logged in events:
-        name, details = logged.event.name, logged.event.details
-        if logged.event.kind == "correction":
-            for meter, since in details.get("closes", ()):
-                closings[meter, since] = logged.seq
-        elif "closes" in details:
-            closings[name, details["closes"]] = logged.seq
-    return closings
+    return {key: logged.seq for logged in events for key in _closed_by(logged.event)}
+
+
+def _closed_by(event: Event) -> list[tuple[str, int]]:
+    if event.kind == "correction":
+        return [(meter, since) for meter, since in event.details.get("closes", ())]
+    return [(event.name, event.details["closes"])] if "closes" in event.details else []
